@@ -1,18 +1,3 @@
-/** The outcome of a call. Anything but `Ok` is a local refusal; what a peer does is an event. */
-export enum Status {
-  Ok = 0,
-  /** Not now: NSTART is reached, or the peer's message ids are used up. Try again later. */
-  Busy = 1,
-  /** The call does not apply in this state. */
-  Forbidden = 2,
-  /** The message overflowed its buffer. */
-  OutOfMemory = 3,
-  /** The message has the wrong kind of code, or was given a value that cannot be encoded. */
-  Invalid = 4,
-  /** The message could not be protected, so it was not sent. */
-  Unprotected = 5,
-}
-
 /** What `DatagramSocket.receive()` returns in place of a length. */
 export enum ReceiveResult {
   /** No datagram is waiting. */

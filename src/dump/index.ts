@@ -1,0 +1,2 @@
+export { dump, dumpDatagram } from "./dump.js";
+export { codeName, formatByName, formatName, type OptionKind, optionByName, optionKind, optionName } from "./names.js";

@@ -1,0 +1,365 @@
+import { copyBytes } from "../memory/bytes.js";
+import { EncodedMessage, optionBit } from "./encoded-message.js";
+import { Code, type Format, MessageType, Option, Status, Wire } from "./enums.js";
+import { utf8 } from "./text.js";
+
+function headerLength(delta: number, length: number): number {
+  return 1 + (delta < 13 ? 0 : delta < 269 ? 1 : 2) + (length < 13 ? 0 : length < 269 ? 1 : 2);
+}
+
+function writeExtended(bytes: Uint8Array, at: number, value: number): number {
+  if (value >= 269) bytes[at++] = (value - 269) >> 8;
+  bytes[at] = value - (value < 269 ? 13 : 269);
+  return at + 1;
+}
+
+/** Writes an option's delta and length, and returns where its value goes (RFC 7252 §3.1). */
+function writeHeader(bytes: Uint8Array, at: number, delta: number, length: number): number {
+  bytes[at++] = ((delta < 13 ? delta : delta < 269 ? 13 : 14) << 4) | (length < 13 ? length : length < 269 ? 13 : 14);
+  if (delta >= 13) at = writeExtended(bytes, at, delta);
+  return length >= 13 ? writeExtended(bytes, at, length) : at;
+}
+
+/**
+ * A message that is written where it lies, and can be read at any point. Token, options and payload go in in any order.
+ *
+ * A write that does not fit, or has a bad value, changes nothing but `status`, which then stays until `reset()`. So a
+ * chain of calls needs one check, and an endpoint never sends a message that was cut off. Bytes given to `token()` or
+ * `option()` must not lie in the message itself, since they may move.
+ */
+export class Message extends EncodedMessage {
+  /** `Ok`, or why a write failed. */
+  status: Status = Status.Ok;
+  /** How many payload bytes were written, those outside a `slice()` included. */
+  bodyLength = 0;
+  private limit: number;
+  private lastOption = 0;
+  private sliceStart = 0;
+  private sliceEnd: number = Wire.Unbounded;
+
+  /** Makes an empty, confirmable message in a range of `bytes`. It writes nothing if `existingLength` is given. */
+  constructor(bytes: Uint8Array, start = 0, capacity = bytes.length - start, existingLength?: number) {
+    super(bytes);
+    if (!(capacity >= Wire.HeaderLength && capacity <= 0xffff && start >= 0 && start + capacity <= bytes.length)) {
+      throw new RangeError(`capacity is ${capacity}; it must be from 4 to 65535 and lie within the bytes given`);
+    }
+    this.start = start;
+    this.limit = start + capacity;
+    if (existingLength === undefined) this.header(MessageType.Confirmable, Code.Empty, 0);
+    else this.parse(start, existingLength);
+  }
+
+  /** Takes up a message that already lies in the buffer, to edit it. `status` is `Invalid` if it is malformed. */
+  override parse(start = this.start, length = this.length): boolean {
+    const valid = super.parse(start, length) && this.end <= this.limit;
+    if (!valid) this.end = this.optionsEnd = start + Wire.HeaderLength;
+    this.status = valid ? Status.Ok : Status.Invalid;
+    this.sliceStart = this.lastOption = 0;
+    this.sliceEnd = Wire.Unbounded;
+    this.bodyLength = this.payloadLength;
+    for (let cursor = this.firstOption(); cursor !== 0; cursor = this.nextOption(cursor)) {
+      this.lastOption = this.optionNumber(cursor);
+    }
+    return valid;
+  }
+
+  /** Starts again with this header and nothing else. With `Code.Empty` that is a whole ACK, reset or ping. */
+  header(type: MessageType, code: Code, messageId: number): this {
+    this.bytes[this.start] = Wire.Version1 | (type << 4);
+    this.code = code;
+    this.messageId = messageId;
+    return this.reset();
+  }
+
+  /** Discards the options, the payload, the slice and any failure. The header and the token stay. */
+  reset(): this {
+    const start = this.start;
+    this.end = this.optionsEnd = start + Wire.HeaderLength + (this.bytes[start] & 15);
+    this.optionMask = this.bodyLength = this.lastOption = this.sliceStart = 0;
+    this.sliceEnd = Wire.Unbounded;
+    this.status = Status.Ok;
+    return this;
+  }
+
+  override get type(): MessageType {
+    return (this.bytes[this.start] >> 4) & 3;
+  }
+
+  override set type(type: MessageType) {
+    this.bytes[this.start] = (this.bytes[this.start] & 0xcf) | ((type & 3) << 4);
+  }
+
+  override get code(): Code {
+    return this.bytes[this.start + 1];
+  }
+
+  override set code(code: Code) {
+    if ((code & 0xff) === code) this.bytes[this.start + 1] = code;
+    else this.status = Status.Invalid;
+  }
+
+  override get messageId(): number {
+    return (this.bytes[this.start + 2] << 8) | this.bytes[this.start + 3];
+  }
+
+  override set messageId(messageId: number) {
+    this.bytes[this.start + 2] = messageId >> 8;
+    this.bytes[this.start + 3] = messageId;
+  }
+
+  /** The most bytes that the whole message can take. */
+  get capacity(): number {
+    return this.limit - this.start;
+  }
+
+  /** How many more bytes of payload fit. */
+  get spaceLeft(): number {
+    const used = this.end > this.optionsEnd ? this.end : this.end + 1;
+    return used < this.limit ? this.limit - used : 0;
+  }
+
+  /** Replaces the token, with at most 8 bytes. */
+  token(value: Uint8Array, start = 0, end = value.length): this {
+    if (this.holds(value, start, end) && this.resizeToken(end - start)) {
+      copyBytes(this.bytes, this.tokenStart, value, start, end);
+    }
+    return this;
+  }
+
+  /** @internal */
+  resizeToken(length: number): boolean {
+    if (length > Wire.MaxTokenLength) return this.fail(Status.Invalid);
+    if (!this.splice(this.tokenStart, this.tokenLength, length)) return false;
+    this.bytes[this.start] = (this.bytes[this.start] & 0xf0) | length;
+    return true;
+  }
+
+  /** Adds an option, after any others with its number. A string allocates; no value makes an empty option. */
+  option(number: Option, value?: Uint8Array | string, start = 0, end?: number): this {
+    if (value === undefined) this.openOption(number, 0);
+    else {
+      const source = typeof value === "string" ? utf8(value) : value;
+      end ??= source.length;
+      const at = this.holds(source, start, end) ? this.openOption(number, end - start) : -1;
+      if (at >= 0) copyBytes(this.bytes, at, source, start, end);
+    }
+    return this;
+  }
+
+  /** Sets an integer option, from 0 to 2^32 - 1, in place of any with its number. */
+  uintOption(number: Option, value: number): this {
+    if (value >>> 0 !== value) this.status = Status.Invalid;
+    else {
+      if (number <= this.lastOption) this.removeOptions(number);
+      let length = value === 0 ? 0 : value < 0x100 ? 1 : value < 0x10000 ? 2 : value < 0x1000000 ? 3 : 4;
+      let at = this.openOption(number, length);
+      if (at >= 0) while (length-- > 0) this.bytes[at++] = value >>> (8 * length);
+    }
+    return this;
+  }
+
+  /** Sets the Content-Format. */
+  format(format: Format): this {
+    return this.uintOption(Option.ContentFormat, format > 0xffff ? -1 : format);
+  }
+
+  /** Adds every option of another message, such as a `path()`, or only those with one number. */
+  copyOptions(source: EncodedMessage, number = -1): this {
+    let cursor = source.firstOption(number);
+    while (cursor !== 0) {
+      this.option(source.optionNumber(cursor), source.bytes, source.optionStart(cursor), source.optionEnd(cursor));
+      cursor = number < 0 ? source.nextOption(cursor) : source.nextRepeat(cursor);
+    }
+    return this;
+  }
+
+  /** Adds an option of `length` zero bytes, and returns where they are in `bytes`, or -1 if it failed. */
+  reserveOption(number: Option, length: number): number {
+    const at = this.openOption(number, length);
+    if (at >= 0) this.bytes.fill(0, at, at + length);
+    return at;
+  }
+
+  private openOption(number: number, length: number): number {
+    if ((number & 0xffff) !== number || length >>> 0 !== length) {
+      this.status = Status.Invalid;
+      return -1;
+    }
+    let at = this.optionsEnd;
+    let previous = this.lastOption;
+    let next = 0;
+    if (number < previous) {
+      at = this.tokenStart + this.tokenLength;
+      previous = 0;
+      for (next = this.firstOption(); this.optionNumber(next) <= number; next = this.nextOption(next)) {
+        previous = this.optionNumber(next);
+        at = this.optionEnd(next);
+      }
+    }
+    const size = headerLength(number - previous, length) + length;
+    if (!(next === 0 ? this.splice(at, 0, size) : this.spliceBefore(next, at, size, number))) return -1;
+    if (next === 0) this.lastOption = number;
+    this.optionMask |= optionBit(number);
+    return writeHeader(this.bytes, at, number - previous, length);
+  }
+
+  /** Removes every option with this number. */
+  removeOptions(number: Option): this {
+    if (!this.hasOption(number)) return this;
+    let at = this.tokenStart + this.tokenLength;
+    let previous = 0;
+    let next = this.firstOption();
+    for (; next !== 0 && this.optionNumber(next) <= number; next = this.nextOption(next)) {
+      if (this.optionNumber(next) === number) continue;
+      previous = this.optionNumber(next);
+      at = this.optionEnd(next);
+    }
+    if (next !== 0) this.spliceBefore(next, at, 0, previous);
+    else {
+      this.splice(at, this.optionsEnd - at, 0);
+      this.lastOption = previous;
+    }
+    if (number < 31 || this.lastOption < 31) this.optionMask &= ~optionBit(number);
+    return this;
+  }
+
+  /** Makes what lies between `at` and an option `size` bytes long, and rewrites that option's delta from `previous`. */
+  private spliceBefore(cursor: number, at: number, size: number, previous: number): boolean {
+    const delta = this.optionNumber(cursor) - previous;
+    const length = this.optionLength(cursor);
+    if (!this.splice(at, this.optionStart(cursor) - at, size + headerLength(delta, length))) return false;
+    writeHeader(this.bytes, at + size, delta, length);
+    return true;
+  }
+
+  /** Resizes a range of the token or the options, and moves what follows. */
+  private splice(at: number, oldSize: number, newSize: number): boolean {
+    const growth = newSize - oldSize;
+    const end = this.end;
+    if (end + growth > this.limit) return this.fail(Status.OutOfMemory);
+    if (at + oldSize < end) this.bytes.copyWithin(at + newSize, at + oldSize, end);
+    this.end = end + growth;
+    this.optionsEnd += growth;
+    return true;
+  }
+
+  /** Adds bytes to the payload. */
+  append(source: Uint8Array, start = 0, end = source.length): this {
+    if (!this.holds(source, start, end)) return this;
+    let at = this.extend(end - start);
+    if (at <= this.optionsEnd) {
+      start += this.optionsEnd + 1 - at;
+      at = this.optionsEnd + 1;
+    }
+    if (at + end - start > this.end) end = start + this.end - at;
+    if (start < end) copyBytes(this.bytes, at, source, start, end);
+    return this;
+  }
+
+  /** Adds text to the payload: bytes from `utf8()`, or a string, which allocates. */
+  text(value: Uint8Array | string): this {
+    return this.append(typeof value === "string" ? utf8(value) : value);
+  }
+
+  /** Adds one byte to the payload. */
+  byte(value: number): this {
+    this.put(this.extend(1), value);
+    return this;
+  }
+
+  /** Adds a number to the payload as text, rounded to a whole one. */
+  integer(value: number): this {
+    return this.decimal(value, 0);
+  }
+
+  /**
+   * Adds a number to the payload as text, with 0 to 15 decimal places: `decimal(21.46, 1)` writes `21.5`. Without its
+   * point it must stay below 2^53; `NaN` and the infinities are invalid.
+   */
+  decimal(value: number, places: number): this {
+    let rest = Math.round((value < 0 ? -value : value) * 10 ** places);
+    if (!(rest <= Number.MAX_SAFE_INTEGER) || (places & 15) !== places) {
+      this.status = Status.Invalid;
+      return this;
+    }
+    if (value < 0 && rest > 0) this.byte(0x2d);
+    let digits = places + 1;
+    for (let bound = 10 ** digits; bound <= rest; bound *= 10) digits++;
+    const length = places > 0 ? digits + 1 : digits;
+    let at = this.extend(length) + length;
+    for (let written = 0; written < digits; written++) {
+      if (written === places && places > 0) this.put(--at, 0x2e);
+      const digit = rest % 10;
+      this.put(--at, 0x30 + digit);
+      rest = (rest - digit) / 10;
+    }
+    return this;
+  }
+
+  /**
+   * Adds `length` zero bytes to the payload, to be filled in place, and returns where they are in `bytes`. Returns -1
+   * if they do not fit, or if a slice does not keep them all.
+   */
+  reservePayload(length: number): number {
+    if (length >>> 0 !== length) this.status = Status.Invalid;
+    else {
+      const at = this.extend(length);
+      this.bytes.fill(0, at > this.optionsEnd ? at : this.optionsEnd + 1, this.end);
+      if (at > this.optionsEnd && at + length <= this.end) return at;
+    }
+    return length === 0 ? this.end : -1;
+  }
+
+  /** Cuts the payload to its first `length` bytes. */
+  truncate(length: number): this {
+    if (length >>> 0 !== length) this.status = Status.Invalid;
+    else if (length < this.payloadLength) {
+      this.end = length > 0 ? this.optionsEnd + 1 + length : this.optionsEnd;
+      this.bodyLength = this.sliceStart + length;
+    }
+    return this;
+  }
+
+  /**
+   * Empties the payload, and from now on keeps only `size` bytes of what is written, beginning `offset` bytes in. So
+   * code that writes a whole body can fill one block of it. `bodyLength` counts it all.
+   */
+  slice(offset: number, size: number): this {
+    this.end = this.optionsEnd;
+    this.bodyLength = 0;
+    this.sliceStart = offset;
+    this.sliceEnd = offset + size;
+    return this;
+  }
+
+  /** Grows the body, and returns where the new bytes would lie. Those outside the payload must not be written. */
+  private extend(length: number): number {
+    const position = this.bodyLength;
+    const total = position + length;
+    const kept = (total < this.sliceEnd ? total : this.sliceEnd) - this.sliceStart;
+    const first = this.optionsEnd + 1;
+    if (kept > 0) {
+      if (first + kept > this.limit) {
+        this.status = Status.OutOfMemory;
+        return this.limit;
+      }
+      this.bytes[first - 1] = Wire.PayloadMarker;
+      this.end = first + kept;
+    }
+    this.bodyLength = total;
+    return first + position - this.sliceStart;
+  }
+
+  private put(at: number, value: number): void {
+    if (at > this.optionsEnd && at < this.end) this.bytes[at] = value;
+  }
+
+  private holds(source: Uint8Array, start: number, end: number): boolean {
+    return (start >= 0 && start <= end && end <= source.length) || this.fail(Status.Invalid);
+  }
+
+  private fail(status: Status): false {
+    this.status = status;
+    return false;
+  }
+}
