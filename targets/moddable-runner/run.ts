@@ -1,0 +1,116 @@
+// Both Moddable sockets export this runner. It has a folder of its own so that neither module imports the other.
+/// <reference path="../../node_modules/@moddable/typings/timer.d.ts" />
+import Timer from "timer";
+import type { DatagramSocket } from "../../src/endpoint/socket.js";
+
+declare function trace(text: string): void;
+
+/** What a runner drives: a `CoapEndpoint`, or anything that is polled like one. */
+export interface Runnable {
+  readonly socket: DatagramSocket;
+  onWake: (() => void) | undefined;
+  process(): number;
+  nextTimeout(): number;
+  close(): void;
+}
+
+/** A running endpoint. */
+export interface Runner {
+  /** Stops polling and closes the endpoint. It can be called twice, and from `onEvent`. */
+  close(): void;
+}
+
+/** How many events are handled before the host's other work gets a turn. */
+const BATCH = 64;
+const LONGEST_SLEEP_MS = 0x3fffffff;
+const NEVER = Number.POSITIVE_INFINITY;
+
+function traceError(error: unknown): void {
+  trace(`static-coap: ${error instanceof Error ? error.stack : String(error)}\n`);
+}
+
+/**
+ * Polls an endpoint when a datagram comes, work is scheduled or a deadline falls due, and passes each event to
+ * `onEvent`. What that throws goes to `onError`, which by default traces it. Allocates only when it is called.
+ */
+export function run(
+  endpoint: Runnable,
+  onEvent?: (event: number) => void,
+  onError: (error: unknown) => void = traceError,
+): Runner {
+  const socket = endpoint.socket;
+  const clock = socket.clock;
+  let polling = false;
+  let closed = false;
+  let inTimer = false;
+  let armed = true;
+  let dueMs = clock.now();
+
+  // One timer serves for ever, since making one allocates. It must repeat, or it is freed when it fires. On Linux it
+  // must also leave its own callback with two equal intervals, or the host starts it a second time.
+  const timer = Timer.set(onTimer, 0, 1);
+
+  function onTimer(): void {
+    Timer.schedule(timer, 1, 1);
+    Timer.schedule(timer);
+    armed = false;
+    inTimer = true;
+    poll();
+    inTimer = false;
+  }
+
+  function sleep(timeoutMs: number): void {
+    const delayMs = timeoutMs > LONGEST_SLEEP_MS ? LONGEST_SLEEP_MS : Math.ceil(timeoutMs);
+    const nextDueMs = (clock.now() + delayMs) | 0;
+    if (armed && nextDueMs === dueMs) return;
+    armed = true;
+    dueMs = nextDueMs;
+    if (delayMs > 0) Timer.schedule(timer, delayMs, delayMs);
+    else Timer.schedule(timer, inTimer ? 1 : 0, 1);
+  }
+
+  function poll(): void {
+    if (polling || closed) return;
+    polling = true;
+    let left = BATCH;
+    do {
+      try {
+        const event = endpoint.process();
+        if (event === 0) break;
+        onEvent?.(event);
+      } catch (error) {
+        report(error);
+      }
+    } while (--left > 0 && !closed);
+    polling = false;
+    if (closed) return;
+    const timeoutMs = left > 0 ? endpoint.nextTimeout() : 0;
+    if (timeoutMs !== NEVER) sleep(timeoutMs);
+    else if (armed) {
+      armed = false;
+      Timer.schedule(timer);
+    }
+  }
+
+  function report(error: unknown): void {
+    try {
+      onError(error);
+    } catch (another) {
+      traceError(another);
+    }
+  }
+
+  socket.onReadable = poll;
+  endpoint.onWake = () => {
+    if (!polling) sleep(0);
+  };
+  return {
+    close() {
+      if (closed) return;
+      closed = true;
+      Timer.clear(timer);
+      socket.onReadable = endpoint.onWake = undefined;
+      endpoint.close();
+    },
+  };
+}
