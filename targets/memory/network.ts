@@ -253,7 +253,8 @@ export class VirtualNetwork {
   }
 
   private timeAfter(ms: number): number {
-    return this.nowMs + checked("ms", ms, 0, Number.MAX_SAFE_INTEGER);
+    // Outside ROM, XS allocates even a string literal, so the name is reached only by a bad value.
+    return this.nowMs + (Number.isSafeInteger(ms) && ms >= 0 ? ms : checked("ms", ms, 0, Number.MAX_SAFE_INTEGER));
   }
 
   private setTime(ms: number): void {
