@@ -1,0 +1,3 @@
+#include "xsmc.h"
+
+void twice(xsMachine *the) { xsmcSetInteger(xsResult, 2 * xsmcToInteger(xsArg(0))); }
