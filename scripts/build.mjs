@@ -1,6 +1,6 @@
 // Builds dist/: one ES module for each export of package.json, and the type declarations.
 import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -16,6 +16,7 @@ const modules = Object.entries(manifest.exports)
     source: join(root, target.types.replace("./dist/types/", "").replace(/\.d\.ts$/, ".ts")),
     output: join(root, target.default),
   }))
+  .concat({ source: join(root, "targets/node/cli/index.ts"), output: join(root, "dist/cli.js") })
   .filter((module) => existsSync(module.source));
 
 /** A file belongs to the module whose entry is in the nearest folder above it. */
@@ -42,23 +43,40 @@ function moduleBoundaries(module) {
   };
 }
 
+/**
+ * Undoes esbuild's `var`. Moddable keeps a preloaded module's constants and frozen objects in flash alone, but spends
+ * RAM on anything that could change, and warns of it.
+ */
+function freeze(code, sources) {
+  const mutable = sources.flatMap((file) => [...readFileSync(join(root, file), "utf8").matchAll(/^(?:export )?let (\w+)/gm)]);
+  const names = new Set(mutable.map((match) => match[1]));
+  return code
+    .replace(/^var (\w+) = (\/\* @__PURE__ \*\/ \(\(\w+\) => \{\n(?: .*\n)*\}\))\(\1 \|\| \{\}\);/gm, "var $1 = /* @__PURE__ */ Object.freeze($2({}));")
+    .replace(/^var (\w+) = /gm, (declaration, name) => (names.has(name) ? declaration : `const ${name} = `));
+}
+
+async function bundle(module) {
+  const { outputFiles, metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: [module.source],
+    outfile: module.output,
+    write: false,
+    metafile: true,
+    bundle: true,
+    packages: "external",
+    format: "esm",
+    platform: "neutral",
+    target: "es2022",
+    logLevel: "warning",
+    plugins: [moduleBoundaries(module)],
+  });
+  const code = freeze(outputFiles[0].text, Object.keys(metafile.inputs));
+  writeFileSync(module.output, code, { mode: code.startsWith("#!") ? 0o755 : 0o644 });
+}
+
 rmSync(join(root, "dist"), { recursive: true, force: true });
-await Promise.all(
-  modules.map((module) =>
-    build({
-      absWorkingDir: root,
-      entryPoints: [module.source],
-      outfile: module.output,
-      bundle: true,
-      packages: "external",
-      format: "esm",
-      platform: "neutral",
-      target: "es2022",
-      logLevel: "warning",
-      plugins: [moduleBoundaries(module)],
-    }),
-  ),
-);
+mkdirSync(join(root, "dist"));
+await Promise.all(modules.map(bundle));
 try {
   execFileSync(process.execPath, [join(root, "node_modules/typescript/bin/tsc")], { cwd: root, stdio: "inherit" });
 } catch {

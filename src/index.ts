@@ -1,4 +1,7 @@
+export type { Counters } from "./endpoint/counters.js";
+export { CoapEndpoint, type CoapEvent } from "./endpoint/endpoint.js";
 export {
+  BackoffStep,
   EndpointEvent,
   IncomingEvent,
   IncomingState,
@@ -6,7 +9,13 @@ export {
   OutgoingState,
   ReceiveResult,
 } from "./endpoint/enums.js";
+export type { Protection, Tier } from "./endpoint/extensions.js";
+export type { IncomingCommunication } from "./endpoint/incoming.js";
+export type { DatagramHook, EndpointOptions } from "./endpoint/options.js";
+export type { OutgoingCommunication } from "./endpoint/outgoing.js";
+export { setting } from "./endpoint/settings.js";
 export type { Clock, DatagramSocket, MulticastSocket, Random } from "./endpoint/socket.js";
+export { Backoff, Transmission, type TransmissionOptions } from "./endpoint/transmission.js";
 export { copyBytes, equalBytes } from "./memory/bytes.js";
 export { Peer } from "./memory/peer.js";
 export { blockHasMore, blockOffset, blockSize, blockValue, largestBlock } from "./wire/block.js";

@@ -132,3 +132,9 @@ export enum Retention {
   /** It must not run twice. */
   Firm = 2,
 }
+
+/** Limits that the tiers share. @internal */
+export enum Limit {
+  /** A week: the longest wait, well inside the 24 days over which two clock readings can be compared. */
+  DurationMs = 604_800_000,
+}

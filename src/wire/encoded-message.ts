@@ -185,7 +185,7 @@ export class EncodedMessage {
     return ((previous + (delta < 13 ? delta : extended(delta, this.bytes, at + 1))) << 16) | (at - this.start);
   }
 
-  optionNumber(cursor: OptionCursor): Option {
+  optionNumber(cursor: OptionCursor): number {
     return cursor >>> 16;
   }
 
@@ -230,12 +230,12 @@ export class EncodedMessage {
     return readText(this.bytes, this.optionStart(cursor), this.optionEnd(cursor));
   }
 
-  hasOption(number: Option): boolean {
+  hasOption(number: number): boolean {
     return this.firstOption(number) !== 0;
   }
 
   /** The value of an integer option, or -1 if it is absent or longer than `maxLength` bytes (RFC 7252 §5.4.3). */
-  readUint(number: Option, maxLength = 4): number {
+  readUint(number: number, maxLength = 4): number {
     const cursor = this.firstOption(number);
     return cursor === 0 || this.optionLength(cursor) > maxLength ? -1 : this.optionUint(cursor);
   }
@@ -246,7 +246,7 @@ export class EncodedMessage {
   }
 
   /** Whether this message and another have the same values, in the same order, for an option. */
-  hasSameOptions(other: EncodedMessage, number: Option): boolean {
+  hasSameOptions(other: EncodedMessage, number: number): boolean {
     let ours = this.firstOption(number);
     let theirs = other.firstOption(number);
     while (ours !== 0 && theirs !== 0) {

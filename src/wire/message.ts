@@ -1,6 +1,6 @@
 import { copyBytes } from "../memory/bytes.js";
 import { EncodedMessage, optionBit } from "./encoded-message.js";
-import { Code, type Format, MessageType, Option, Status, Wire } from "./enums.js";
+import { Code, MessageType, Option, Status, Wire } from "./enums.js";
 import { utf8 } from "./text.js";
 
 function headerLength(delta: number, length: number): number {
@@ -135,7 +135,7 @@ export class Message extends EncodedMessage {
   }
 
   /** Adds an option, after any others with its number. A string allocates; no value makes an empty option. */
-  option(number: Option, value?: Uint8Array | string, start = 0, end?: number): this {
+  option(number: number, value?: Uint8Array | string, start = 0, end?: number): this {
     if (value === undefined) this.openOption(number, 0);
     else {
       const source = typeof value === "string" ? utf8(value) : value;
@@ -147,7 +147,7 @@ export class Message extends EncodedMessage {
   }
 
   /** Sets an integer option, from 0 to 2^32 - 1, in place of any with its number. */
-  uintOption(number: Option, value: number): this {
+  uintOption(number: number, value: number): this {
     if (value >>> 0 !== value) this.status = Status.Invalid;
     else {
       if (number <= this.lastOption) this.removeOptions(number);
@@ -159,7 +159,7 @@ export class Message extends EncodedMessage {
   }
 
   /** Sets the Content-Format. */
-  format(format: Format): this {
+  format(format: number): this {
     return this.uintOption(Option.ContentFormat, format > 0xffff ? -1 : format);
   }
 
@@ -174,7 +174,7 @@ export class Message extends EncodedMessage {
   }
 
   /** Adds an option of `length` zero bytes, and returns where they are in `bytes`, or -1 if it failed. */
-  reserveOption(number: Option, length: number): number {
+  reserveOption(number: number, length: number): number {
     const at = this.openOption(number, length);
     if (at >= 0) this.bytes.fill(0, at, at + length);
     return at;
@@ -204,7 +204,7 @@ export class Message extends EncodedMessage {
   }
 
   /** Removes every option with this number. */
-  removeOptions(number: Option): this {
+  removeOptions(number: number): this {
     if (!this.hasOption(number)) return this;
     let at = this.tokenStart + this.tokenLength;
     let previous = 0;

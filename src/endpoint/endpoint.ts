@@ -1,0 +1,284 @@
+import type { Peer } from "../memory/peer.js";
+import type { EncodedMessage } from "../wire/encoded-message.js";
+import { Status } from "../wire/enums.js";
+import type { Communication } from "./communication.js";
+import { Core } from "./core.js";
+import type { Counters } from "./counters.js";
+import { EndpointEvent, type IncomingEvent, type OutgoingEvent, OutgoingState } from "./enums.js";
+import type { Protection, Tier } from "./extensions.js";
+import type { IncomingCommunication } from "./incoming.js";
+import type { DatagramHook, EndpointOptions } from "./options.js";
+import type { OutgoingCommunication } from "./outgoing.js";
+import { receive } from "./receive.js";
+import { acknowledge, hasBadOption, reject, unseal } from "./receive-reply.js";
+import { setting } from "./settings.js";
+import type { Clock, DatagramSocket, Random } from "./socket.js";
+import type { Transmission } from "./transmission.js";
+
+/** What `process()` returns. The values of the three kinds never collide. */
+export type CoapEvent = EndpointEvent | IncomingEvent | OutgoingEvent;
+
+enum Fairness {
+  /** Scheduled messages go first, but after this many in a row the socket gets a turn. */
+  Sends = 32,
+  /** Datagrams go before timers, as one may be the awaited ACK, but after this many the timers get a turn. */
+  Receives = 8,
+}
+
+/** The message and request layers of RFC 7252 on one socket. It allocates only in its constructor. */
+export class CoapEndpoint {
+  private readonly core: Core;
+  private readonly tiers: Tier[] = [];
+  private sendsInARow = 0;
+  private receivesInARow = 0;
+  private nextOutgoing = 0;
+  private closed = false;
+
+  /** Takes all the memory that the endpoint will use. Throws on a bad option, and names it. */
+  constructor(options: EndpointOptions) {
+    this.core = new Core(options);
+  }
+
+  /** Does a bounded piece of work and says what happened. Call it until it returns `EndpointEvent.Nothing`. */
+  process(): CoapEvent {
+    const event = this.step();
+    if (event === EndpointEvent.Nothing || event === EndpointEvent.Handled) return event;
+    const tiers = this.tiers;
+    for (let i = 0; i < tiers.length; i++) if (tiers[i].handle(event)) return EndpointEvent.Handled;
+    return event;
+  }
+
+  /** Milliseconds until `process()` has work even if no datagram comes: 0 for now, `Infinity` for never. */
+  nextTimeout(): number {
+    const core = this.core;
+    if (this.closed) return Number.POSITIVE_INFINITY;
+    if (core.firstReady !== undefined || core.unclaimed || core.sendFailed) return 0;
+    const now = core.clock.now();
+    let soonest = core.socket.nextTimeout?.() ?? Number.POSITIVE_INFINITY;
+    if (core.sweepPending) soonest = Math.min(soonest, (core.sweepAt - now) | 0);
+    if (core.incomingBusy > 0) soonest = soonestOf(core.incomingPool, now, soonest);
+    if (core.outgoingBusy > 0) soonest = soonestOf(core.outgoingPool, now, soonest);
+    for (let i = 0; i < this.tiers.length; i++) soonest = Math.min(soonest, this.tiers[i].nextTimeout(now));
+    return soonest > 0 ? soonest : 0;
+  }
+
+  /**
+   * An idle communication with a new draft for this peer, or `undefined` if all are in use. Write its `message` and
+   * schedule it before you call `process()` or `prepare()` again: until it is scheduled it counts as free.
+   */
+  prepare(peer: Peer): OutgoingCommunication | undefined {
+    const { outgoingPool: pool, outgoingBusy, socket, counters } = this.core;
+    if (outgoingBusy < pool.length && !this.closed) {
+      // In turn, so that each keeps its response, and knows late replies, for as long as possible.
+      let call: OutgoingCommunication;
+      do {
+        call = pool[this.nextOutgoing];
+        this.nextOutgoing = (this.nextOutgoing + 1) % pool.length;
+      } while (call.phase !== OutgoingState.Idle);
+      call.begin(peer);
+      if (peer.association !== 0 || socket.associate?.(call.peer) !== false) return call;
+      call.reset();
+    }
+    counters.outgoingFull++;
+    return undefined;
+  }
+
+  /**
+   * Claims the message of an `Unhandled` event, such as a notification or a further reply to a multicast request.
+   * A confirmable one is acknowledged at once; without this call the next `process()` resets it.
+   *
+   * For a protected request, give its `context` and `binding`: `received` is then opened, or the result is
+   * `Unprotected`. A notification that does not verify is not reset, as that would end the observation.
+   */
+  accept(context = 0, binding = 0): Status {
+    const core = this.core;
+    if (!core.unclaimed) return Status.Forbidden;
+    const verified = unseal(core, context, binding);
+    if (verified && context !== 0 && hasBadOption(core)) return Status.Invalid;
+    core.unclaimed = false;
+    if (!verified) return Status.Unprotected;
+    acknowledge(core);
+    return Status.Ok;
+  }
+
+  /**
+   * Declares that the application understands a critical option, which would otherwise get 4.02 or a reset. Those of
+   * RFC 7252 need no declaring. Allocates: call it at start-up.
+   */
+  recognize(option: number): void {
+    const number = setting("option", option, 0, 0, 0xffff);
+    if (!this.core.recognized.includes(number)) this.core.recognized.push(number);
+  }
+
+  /** Has `process()` and `nextTimeout()` drive a tier as well. Allocates: call it at start-up. */
+  attach(tier: Tier): void {
+    this.tiers.push(tier);
+  }
+
+  /** Tells the runner that a tier has new work. */
+  wake(): void {
+    this.core.onWake?.();
+  }
+
+  /** Drops every exchange, with no events, and closes the socket. It can be called twice. */
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    const { incomingPool, outgoingPool, socket } = this.core;
+    for (let i = 0; i < incomingPool.length; i++) incomingPool[i].reset();
+    for (let i = 0; i < outgoingPool.length; i++) outgoingPool[i].reset();
+    socket.close();
+  }
+
+  private step(): CoapEvent {
+    const core = this.core;
+    if (this.closed) return EndpointEvent.Nothing;
+    if (core.unclaimed) {
+      core.unclaimed = false;
+      core.counters.unhandled++;
+      reject(core);
+    }
+    if (core.sendFailed) {
+      core.sendFailed = false;
+      return EndpointEvent.SocketError;
+    }
+    if (core.firstReady !== undefined && this.sendsInARow++ < Fairness.Sends) return flushFirst(core, core.firstReady);
+    this.sendsInARow = 0;
+    const timersFirst = this.receivesInARow++ >= Fairness.Receives;
+    return (
+      (timersFirst ? this.runTimers() || receive(core) : receive(core) || this.runTimers()) ||
+      (core.firstReady === undefined ? EndpointEvent.Nothing : flushFirst(core, core.firstReady))
+    );
+  }
+
+  private runTimers(): CoapEvent {
+    const core = this.core;
+    const now = core.clock.now();
+    this.receivesInARow = 0;
+    if (core.sweepPending && ((now - core.sweepAt) | 0) >= 0) core.sweep(now);
+    const due =
+      (core.incomingBusy > 0 && firstDue(core.incomingPool, now)) ||
+      (core.outgoingBusy > 0 && firstDue(core.outgoingPool, now));
+    if (due) return due.onDeadline(now);
+    let event = EndpointEvent.Nothing;
+    for (let i = 0; i < this.tiers.length; i++) if (this.tiers[i].process(now)) event = EndpointEvent.Handled;
+    return event;
+  }
+
+  /** The communication that the latest `IncomingEvent` is about. */
+  get incoming(): IncomingCommunication {
+    return this.core.incoming;
+  }
+
+  /** The communication that the latest `OutgoingEvent` is about. */
+  get outgoing(): OutgoingCommunication {
+    return this.core.outgoing;
+  }
+
+  get incomingPool(): readonly IncomingCommunication[] {
+    return this.core.incomingPool;
+  }
+
+  get outgoingPool(): readonly OutgoingCommunication[] {
+    return this.core.outgoingPool;
+  }
+
+  /** How many outgoing communications are idle. */
+  get outgoingFree(): number {
+    return this.core.outgoingPool.length - this.core.outgoingBusy;
+  }
+
+  /** The message that caused the latest event, unless that is `Request`. Valid until the next `process()`. */
+  get received(): EncodedMessage {
+    return this.core.received;
+  }
+
+  /** Who sent `received`, or whose association closed. Valid until the next `process()`. */
+  get sender(): Peer {
+    return this.core.sender;
+  }
+
+  /** Whether every communication is idle. */
+  get isIdle(): boolean {
+    return this.core.incomingBusy + this.core.outgoingBusy === 0;
+  }
+
+  /** The size of the arena, which holds every buffer and table. The objects that point into it are not counted. */
+  get reservedBytes(): number {
+    return this.core.scratch.bytes.length;
+  }
+
+  get counters(): Readonly<Counters> {
+    return this.core.counters;
+  }
+
+  get messageSize(): number {
+    return this.core.messageSize;
+  }
+
+  get transmission(): Transmission {
+    return this.core.transmission;
+  }
+
+  get socket(): DatagramSocket {
+    return this.core.socket;
+  }
+
+  get clock(): Clock {
+    return this.core.clock;
+  }
+
+  get random(): Random {
+    return this.core.random;
+  }
+
+  /** Sees each datagram, in both directions. */
+  get onDatagram(): DatagramHook | undefined {
+    return this.core.onDatagram;
+  }
+
+  set onDatagram(hook: DatagramHook | undefined) {
+    this.core.onDatagram = hook;
+  }
+
+  /** Called when work is scheduled, so that a sleeping runner polls again. It must not call `process()` itself. */
+  get onWake(): (() => void) | undefined {
+    return this.core.onWake;
+  }
+
+  set onWake(callback: (() => void) | undefined) {
+    this.core.onWake = callback;
+  }
+
+  /** End-to-end protection, such as OSCORE, which installs itself here. */
+  get protection(): Protection | undefined {
+    return this.core.protection;
+  }
+
+  set protection(protection: Protection | undefined) {
+    this.core.protection = protection;
+  }
+}
+
+function flushFirst(core: Core, first: Communication): number {
+  core.firstReady = first.nextReady;
+  if (first.nextReady === undefined) core.lastReady = undefined;
+  first.nextReady = undefined;
+  first.queued = false;
+  return first.flush();
+}
+
+function firstDue(pool: readonly Communication[], now: number): Communication | undefined {
+  for (let i = 0; i < pool.length; i++) {
+    const { phase, queued, deadline } = pool[i];
+    if (phase !== 0 && !queued && ((now - deadline) | 0) >= 0) return pool[i];
+  }
+  return undefined;
+}
+
+function soonestOf(pool: readonly Communication[], now: number, soonest: number): number {
+  for (let i = 0; i < pool.length; i++) {
+    if (pool[i].phase !== 0) soonest = Math.min(soonest, (pool[i].deadline - now) | 0);
+  }
+  return soonest;
+}

@@ -1,0 +1,274 @@
+import type { Peer } from "../memory/peer.js";
+import type { EncodedMessage } from "../wire/encoded-message.js";
+import { Code, MessageType, Status, Wire } from "../wire/enums.js";
+import type { Message } from "../wire/message.js";
+import { Token } from "../wire/token.js";
+import { Communication } from "./communication.js";
+import type { Core } from "./core.js";
+import { BackoffStep, EndpointEvent, Limit, OutgoingEvent, OutgoingState } from "./enums.js";
+import type { Transmission } from "./transmission.js";
+
+/** What an idle communication holds. */
+export enum Remains {
+  Nothing = 0,
+  /** A message that is being written. */
+  Draft = 1,
+  Response = 2,
+  /** A request that was cancelled, whose response may yet come. */
+  Cancelled = 3,
+  /** A notification, which may yet be reset. */
+  Notification = 4,
+}
+
+/** Sends one request, ping or notification at a time. `docs/state-machines.md` has the table of its states. */
+export class OutgoingCommunication extends Communication {
+  /** The request or notification to write. It starts as a GET with a random token. The response takes its place. */
+  readonly message: Message;
+  /** The token of the message that was last scheduled. */
+  readonly token = new Token();
+  /** The id of the message that was last scheduled. */
+  messageId = -1;
+  /** The timing of this message. `prepare()` sets the endpoint's; set another before you schedule. */
+  transmission: Transmission;
+  /** @internal */
+  remains: Remains = Remains.Nothing;
+  private timeoutMs = 0;
+  private sentAt = 0;
+  private repeatWanted = false;
+
+  /** @internal */
+  constructor(core: Core, message: Message) {
+    super(core);
+    this.message = message;
+    this.transmission = core.transmission;
+  }
+
+  get state(): OutgoingState {
+    return this.phase;
+  }
+
+  /** The response, from `Success` until `prepare()` hands this communication out again. A ping has none. */
+  get response(): EncodedMessage | undefined {
+    return this.remains === Remains.Response ? this.message : undefined;
+  }
+
+  /**
+   * How long scheduling would return `Busy`: 0 if it would not, `Infinity` while NSTART waits for another communication
+   * with this peer, or the milliseconds until message ids are free again.
+   */
+  get waitMs(): number {
+    return this.reachesNstart() ? Number.POSITIVE_INFINITY : this.core.ids.waitMs(this.peer, this.core.clock.now());
+  }
+
+  /** Sends `message` as a confirmable request. After an empty ACK, it waits `timeoutMs` for the separate response. */
+  scheduleCon(timeoutMs = this.transmission.maxTransmitWaitMs): Status {
+    return this.schedule(OutgoingState.SendingCon, timeoutMs);
+  }
+
+  /** Sends `message` once, as a non-confirmable request, and waits `timeoutMs` for the response. */
+  scheduleNon(timeoutMs = this.transmission.maxTransmitWaitMs): Status {
+    return this.schedule(OutgoingState.SendingNon, timeoutMs);
+  }
+
+  /** Sends a ping, with retransmission, and gives up after `timeoutMs` at the latest. */
+  schedulePing(timeoutMs = this.transmission.maxTransmitWaitMs): Status {
+    return this.schedule(OutgoingState.SendingPing, timeoutMs);
+  }
+
+  /**
+   * Sends `message`, which must have a response code, the observer's token and its Observe option. To retransmit a
+   * notification whose communication was cancelled, give its `messageId`.
+   */
+  scheduleNotification(confirmable: boolean, messageId = -1): Status {
+    const state = confirmable ? OutgoingState.SendingNotificationCon : OutgoingState.SendingNotificationNon;
+    return this.schedule(state, 0, messageId);
+  }
+
+  /**
+   * Sends a non-confirmable request once more, as soon as the back-off allows, and starts its timeout again.
+   * A ping is repeated anyway. `Forbidden` once the retransmissions are used up.
+   */
+  scheduleRetransmission(): Status {
+    if (this.phase !== OutgoingState.SendingNon && this.phase !== OutgoingState.SendingPing) return Status.Forbidden;
+    if (this.queued) return Status.Ok;
+    if (this.backoff.remaining === 0) return Status.Forbidden;
+    if (this.phase === OutgoingState.SendingNon) {
+      this.repeatWanted = true;
+      this.deadline = this.backoff.deadline;
+      this.core.onWake?.();
+    }
+    return Status.Ok;
+  }
+
+  /** Stops, with no event. A late response is still acknowledged, and the reset of a notification still reported. */
+  cancel(): Status {
+    if (this.phase === OutgoingState.Idle) return Status.Forbidden;
+    this.finish(this.isNotification ? Remains.Notification : Remains.Cancelled, 0);
+    this.core.onWake?.();
+    return Status.Ok;
+  }
+
+  /** Stops, from any state, and forgets the exchange. */
+  reset(): void {
+    this.cancel();
+    this.remains = Remains.Nothing;
+  }
+
+  /** @internal */
+  get isNotification(): boolean {
+    return this.phase >= OutgoingState.SendingNotificationCon;
+  }
+
+  /** Starts a draft for a peer. @internal */
+  begin(peer: Peer): void {
+    const { message, core } = this;
+    this.peer.copyFrom(peer);
+    this.remains = Remains.Draft;
+    this.transmission = core.transmission;
+    this.context = this.binding = 0;
+    message.header(MessageType.Confirmable, Code.Get, 0).resizeToken(Wire.MaxTokenLength);
+    const start = message.tokenStart;
+    for (let i = 0, bits = 0; i < Wire.MaxTokenLength; i++, bits >>= 8) {
+      if ((i & 3) === 0) bits = core.random.next();
+      message.bytes[start + i] = bits;
+    }
+  }
+
+  private schedule(state: OutgoingState, timeoutMs: number, id = -1): Status {
+    const { message, core } = this;
+    if (this.remains !== Remains.Draft) return Status.Forbidden;
+    const isPing = state === OutgoingState.SendingPing;
+    const isNotification = state >= OutgoingState.SendingNotificationCon;
+    const confirmable = state !== OutgoingState.SendingNon && state !== OutgoingState.SendingNotificationNon;
+    if (!isPing && message.status !== Status.Ok) return message.status;
+    if (!isPing && !(isNotification ? message.isResponse : message.isRequest)) return Status.Invalid;
+    if (!(timeoutMs >= 0 && timeoutMs <= Limit.DurationMs) || id > 0xffff) return Status.Invalid;
+    // RFC 7252 §8.1
+    if (state !== OutgoingState.SendingNon && this.peer.isMulticast) return Status.Invalid;
+    if (this.reachesNstart()) {
+      core.counters.busy++;
+      return Status.Busy;
+    }
+    if (id < 0) id = core.takeId(this.peer);
+    if (id < 0) return Status.Busy;
+
+    if (isPing) message.header(MessageType.Confirmable, Code.Empty, id);
+    message.type = confirmable ? MessageType.Confirmable : MessageType.NonConfirmable;
+    message.messageId = id;
+    if (this.context !== 0 && !isPing) {
+      const protection = core.protection;
+      const status = isNotification
+        ? protection?.sealResponse(message, this.context, this.binding)
+        : protection?.sealRequest(this);
+      if (status !== Status.Ok) return status ?? Status.Unprotected;
+    }
+    this.messageId = id;
+    this.token.readFrom(message);
+    this.timeoutMs = Math.ceil(timeoutMs);
+    this.repeatWanted = false;
+    this.remains = Remains.Nothing;
+    this.phase = state;
+    if (++core.outgoingBusy > core.counters.outgoingHighWater) core.counters.outgoingHighWater = core.outgoingBusy;
+    core.enqueue(this);
+    return Status.Ok;
+  }
+
+  /** RFC 7252 §4.7: an exchange is outstanding until it is acknowledged or answered. */
+  private reachesNstart(): boolean {
+    const { outgoingPool, outgoingBusy, nstart } = this.core;
+    if (outgoingBusy < nstart) return false;
+    let outstanding = 0;
+    for (let i = 0; i < outgoingPool.length; i++) {
+      const { phase, peer } = outgoingPool[i];
+      if (phase !== OutgoingState.Idle && phase !== OutgoingState.AwaitingResponse && peer.equals(this.peer))
+        outstanding++;
+    }
+    return outstanding >= nstart;
+  }
+
+  /** @internal */
+  override flush(): number {
+    if (this.phase === OutgoingState.Idle) return EndpointEvent.Handled;
+    if (this.aborted) return this.finish(Remains.Nothing, OutgoingEvent.Aborted);
+    this.core.send(this.message, this.peer);
+    if (this.phase === OutgoingState.SendingNotificationNon) {
+      return this.finish(Remains.Notification, OutgoingEvent.SendNotification);
+    }
+    this.startBackoff(this.transmission);
+    this.sentAt = this.core.clock.now();
+    return this.afterSending(true);
+  }
+
+  /** @internal */
+  override onDeadline(now: number): number {
+    if (this.phase === OutgoingState.SendingNon) {
+      if (!this.repeatWanted) return this.timeOut();
+      this.repeatWanted = false;
+      const sent = this.retransmit(this.message, this.transmission, now) === BackoffStep.Retransmit;
+      if (sent) this.sentAt = now;
+      return this.afterSending(sent);
+    }
+    if (this.phase === OutgoingState.AwaitingResponse) return this.timeOut();
+    if (this.phase === OutgoingState.SendingPing && ((now - this.sentAt) | 0) >= this.timeoutMs) return this.timeOut();
+    const step = this.retransmit(this.message, this.transmission, now);
+    return step === BackoffStep.GiveUp ? this.timeOut() : this.afterSending(step === BackoffStep.Retransmit);
+  }
+
+  /** Brings the application's timeout into `deadline`, and returns the event for a transmission. */
+  private afterSending(sent: boolean): number {
+    const timeoutAt = (this.sentAt + this.timeoutMs) | 0;
+    let event: number = this.isNotification ? OutgoingEvent.SendNotification : OutgoingEvent.SendCon;
+    if (this.phase === OutgoingState.SendingNon) {
+      this.deadline = timeoutAt;
+      event = OutgoingEvent.SendNon;
+    } else if (this.phase === OutgoingState.SendingPing) {
+      if (((timeoutAt - this.deadline) | 0) < 0) this.deadline = timeoutAt;
+      event = OutgoingEvent.SendPing;
+    }
+    this.core.outgoing = this;
+    return sent ? event : EndpointEvent.Handled;
+  }
+
+  private timeOut(): number {
+    this.core.counters.timeouts++;
+    return this.finish(
+      Remains.Nothing,
+      this.isNotification ? OutgoingEvent.NotificationTimeout : OutgoingEvent.Timeout,
+    );
+  }
+
+  /** An empty ACK or a reset with this communication's id came. Returns the event, or 0 if it means nothing. @internal */
+  onEmptyReply(isReset: boolean): number {
+    const phase = this.phase;
+    if (phase === OutgoingState.SendingPing) return this.finish(Remains.Nothing, OutgoingEvent.Success);
+    if (isReset)
+      return this.finish(
+        Remains.Nothing,
+        this.isNotification ? OutgoingEvent.NotificationRst : OutgoingEvent.ResetReceived,
+      );
+    if (phase === OutgoingState.SendingNotificationCon)
+      return this.finish(Remains.Nothing, OutgoingEvent.NotificationAck);
+    if (phase !== OutgoingState.SendingCon) return EndpointEvent.Nothing;
+    this.core.outgoing = this;
+    this.phase = OutgoingState.AwaitingResponse;
+    this.deadline = (this.core.clock.now() + this.timeoutMs) | 0;
+    return OutgoingEvent.AckReceived;
+  }
+
+  /** Keeps the response in place of the request. @internal */
+  succeed(response: EncodedMessage): number {
+    response.bytes.copyWithin(this.message.start, response.start, response.end);
+    this.message.parse(this.message.start, response.length);
+    return this.finish(Remains.Response, OutgoingEvent.Success);
+  }
+
+  /** Goes idle, and returns the event, which is about this communication unless it is 0. @internal */
+  finish(remains: Remains, event: number): number {
+    this.phase = OutgoingState.Idle;
+    this.remains = remains;
+    this.aborted = false;
+    this.core.outgoingBusy--;
+    if (event !== EndpointEvent.Nothing) this.core.outgoing = this;
+    return event;
+  }
+}

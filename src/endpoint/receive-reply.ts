@@ -1,0 +1,114 @@
+import { MessageType, Option } from "../wire/enums.js";
+import type { Core } from "./core.js";
+import { badCriticalOption } from "./critical-options.js";
+import { EndpointEvent, IncomingState, OutgoingEvent, OutgoingState } from "./enums.js";
+import { type OutgoingCommunication, Remains } from "./outgoing.js";
+import { replayIfDuplicate } from "./replay.js";
+
+/** Matches an ACK or a reset by id and peer (RFC 7252 §4.4). Neither is ever answered. */
+export function receiveReply(core: Core, whole: boolean): number {
+  const { received: message, sender, outgoingPool, incomingPool } = core;
+  const id = message.messageId;
+  const isReset = message.isReset;
+  let ended: OutgoingCommunication | undefined;
+  for (let i = 0; i < outgoingPool.length; i++) {
+    const call = outgoingPool[i];
+    if (call.messageId !== id || call.queued || !call.peer.equals(sender)) continue;
+    if (call.phase === OutgoingState.Idle) {
+      if (call.remains !== Remains.Draft && call.remains !== Remains.Nothing) ended = call;
+      continue;
+    }
+    const piggybacked = !message.isEmpty && call.phase <= OutgoingState.AwaitingResponse;
+    if (!piggybacked) return call.onEmptyReply(isReset) || unhandled(core);
+    if (call.token.matches(message)) return deliver(core, call, whole);
+    core.outgoing = call;
+    core.counters.unhandled++;
+    return OutgoingEvent.PiggybackedWrongToken;
+  }
+  for (let i = 0; i < incomingPool.length; i++) {
+    const exchange = incomingPool[i];
+    if (exchange.phase !== IncomingState.SendingCon || exchange.queued) continue;
+    if (exchange.response.messageId === id && exchange.peer.equals(sender)) return exchange.onReply(isReset);
+  }
+  if (ended?.remains === Remains.Notification && isReset) {
+    ended.remains = Remains.Nothing;
+    core.outgoing = ended;
+    return OutgoingEvent.NotificationRst;
+  }
+  if (ended?.remains === Remains.Response && !message.isEmpty) {
+    core.counters.duplicates++;
+    return OutgoingEvent.DuplicatedResponse;
+  }
+  return unhandled(core);
+}
+
+/** Matches a separate response by token and peer (RFC 7252 §5.3.2), or by token alone after multicast (§8.2). */
+export function receiveResponse(core: Core, whole: boolean): number {
+  const { received: message, sender, outgoingPool } = core;
+  if (replayIfDuplicate(core, core.clock.now())) return OutgoingEvent.DuplicatedResponse;
+  let cancelled = false;
+  for (let i = 0; i < outgoingPool.length; i++) {
+    const call = outgoingPool[i];
+    const waiting = call.phase >= OutgoingState.SendingCon && call.phase <= OutgoingState.SendingNon && !call.queued;
+    if (!waiting && call.remains !== Remains.Cancelled) continue;
+    if (!call.token.matches(message) || !(call.peer.equals(sender) || call.peer.isMulticast)) continue;
+    if (waiting) return deliver(core, call, whole);
+    cancelled = true;
+  }
+  if (!whole || hasBadOption(core)) {
+    reject(core);
+    return EndpointEvent.Refused;
+  }
+  // The ACK spares the peer its retransmissions, but for a notification it would mean that we want more.
+  if (!cancelled || message.hasOption(Option.Observe)) return unhandled(core);
+  acknowledge(core);
+  return EndpointEvent.Handled;
+}
+
+function deliver(core: Core, call: OutgoingCommunication, whole: boolean): number {
+  // Anyone can send a response that does not verify, so it must not end the exchange.
+  if (whole && !unseal(core, call.context, call.binding)) {
+    reject(core);
+    return EndpointEvent.Refused;
+  }
+  if (whole && !hasBadOption(core)) {
+    acknowledge(core);
+    return call.succeed(core.received);
+  }
+  reject(core);
+  // One member of a group does not speak for the others.
+  if (call.peer.isMulticast) return EndpointEvent.Refused;
+  return call.finish(Remains.Nothing, whole ? OutgoingEvent.ResponseRejected : OutgoingEvent.ResponseTooLarge);
+}
+
+/** Opens the received response if its request was protected. */
+export function unseal(core: Core, context: number, binding: number): boolean {
+  return context === 0 || core.protection?.openResponse(core.received, context, binding) === true;
+}
+
+export function hasBadOption(core: Core): boolean {
+  if (badCriticalOption(core.received, core.recognized) === 0) return false;
+  core.counters.badOptions++;
+  return true;
+}
+
+/** Takes the received response: acknowledges it if it asks for that, and remembers it. */
+export function acknowledge(core: Core): void {
+  const { received: message, sender } = core;
+  if (message.type >= MessageType.Acknowledgement) return;
+  if (message.isConfirmable) core.sendEmpty(MessageType.Acknowledgement, message.messageId, sender);
+  core.remember(message, sender, false, core.clock.now(), 0, 0);
+}
+
+/** Rejects the received message. A non-confirmable notification gets a reset too, which ends its observation. */
+export function reject(core: Core): void {
+  const message = core.received;
+  if (message.isConfirmable || (message.type === MessageType.NonConfirmable && message.hasOption(Option.Observe))) {
+    core.sendEmpty(MessageType.Reset, message.messageId, core.sender);
+  }
+}
+
+function unhandled(core: Core): number {
+  core.unclaimed = true;
+  return EndpointEvent.Unhandled;
+}
