@@ -48,10 +48,15 @@ function moduleBoundaries(module) {
  * RAM on anything that could change, and warns of it.
  */
 function freeze(code, sources) {
-  const mutable = sources.flatMap((file) => [...readFileSync(join(root, file), "utf8").matchAll(/^(?:export )?let (\w+)/gm)]);
+  const mutable = sources.flatMap((file) => [
+    ...readFileSync(join(root, file), "utf8").matchAll(/^(?:export )?let (\w+)/gm),
+  ]);
   const names = new Set(mutable.map((match) => match[1]));
   return code
-    .replace(/^var (\w+) = (\/\* @__PURE__ \*\/ \(\(\w+\) => \{\n(?: .*\n)*\}\))\(\1 \|\| \{\}\);/gm, "var $1 = /* @__PURE__ */ Object.freeze($2({}));")
+    .replace(
+      /^var (\w+) = (\/\* @__PURE__ \*\/ \(\(\w+\) => \{\n(?: .*\n)*\}\))\(\1 \|\| \{\}\);/gm,
+      "var $1 = /* @__PURE__ */ Object.freeze($2({}));",
+    )
     .replace(/^var (\w+) = /gm, (declaration, name) => (names.has(name) ? declaration : `const ${name} = `));
 }
 

@@ -1,0 +1,1 @@
+export { createDevice } from "../bare-device/device.js";

@@ -1,0 +1,10 @@
+import { run } from "static-coap/node";
+import { desktopHardware, listen, main } from "../host.js";
+import { createDevice } from "./device.js";
+
+await main(async (flags) => {
+  const { socket, origin } = await listen(flags);
+  const { endpoint, onEvent } = createDevice(socket, desktopHardware);
+  run(endpoint, onEvent);
+  console.log(`Serving on ${origin}. Try:\n  coap-client-notls -m get ${origin}/temperature`);
+});
