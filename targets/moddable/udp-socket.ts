@@ -1,5 +1,6 @@
 import type { Clock, MulticastSocket, Random } from "../../src/endpoint/socket.js";
 import { Peer } from "../../src/memory/peer.js";
+import { refuseOthers, whole } from "../moddable-common/options.js";
 
 // The XS compiler binds these to C. A method whose whole body is `native(name).call(this, ...its parameters)` becomes
 // the C function itself, so such a method must do nothing else.
@@ -30,12 +31,6 @@ const random: Random = Object.freeze({
   },
 });
 
-function whole(name: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  const shown = typeof value === "string" ? `"${value}"` : value;
-  throw new RangeError(`${name} is ${shown}; it must be a whole number from ${least} to ${most}`);
-}
-
 const HostObject: new () => object = Native("xs_coap_socket_destructor");
 
 /** The native UDP socket for Linux and ESP32. Once it is open, receiving and sending allocate nothing on XS. */
@@ -51,9 +46,7 @@ export class UdpSocket extends HostObject implements MulticastSocket {
   constructor(options: UdpSocketOptions = {}) {
     super();
     const { port = 0, address = "::", receiveBytes, multicastHops = 1, ...others } = options;
-    for (const name in others) {
-      throw new RangeError(`${name} is not an option; there are port, address, receiveBytes and multicastHops`);
-    }
+    refuseOthers(others, "port, address, receiveBytes and multicastHops");
     this.port = this.open(
       address,
       whole("port", port, 0, 65535),

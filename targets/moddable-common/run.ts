@@ -1,4 +1,4 @@
-// Both Moddable sockets export this runner. It has a folder of its own so that neither module imports the other.
+// Both Moddable sockets export this runner. It is outside their folders so that neither module imports the other.
 /// <reference path="../../node_modules/@moddable/typings/timer.d.ts" />
 import Timer from "timer";
 import type { DatagramSocket } from "../../src/endpoint/socket.js";
