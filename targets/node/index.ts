@@ -1,0 +1,4 @@
+export type { Runner } from "./run.js";
+export { run } from "./run.js";
+export type { UdpSocketOptions } from "./socket.js";
+export { UdpSocket } from "./socket.js";
