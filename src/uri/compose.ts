@@ -2,7 +2,7 @@
 import type { EncodedMessage } from "../wire/encoded-message.js";
 import { Option } from "../wire/enums.js";
 import { UriError } from "./error.js";
-import { bracketed, defaultPort } from "./host.js";
+import { defaultPort } from "./host.js";
 import { isDotSegment } from "./path.js";
 import { IN_SEGMENT, percentEncode } from "./percent.js";
 import { Uri } from "./uri.js";
@@ -52,7 +52,9 @@ function resourceOf(message: EncodedMessage, path: Option, query: Option): { pat
 function hostOf(request: EncodedMessage, destination: Destination): string | undefined {
   const host = soleValue(request, Option.UriHost);
   if (host === undefined) return Uri.from({ host: destination.host }).normalize().host;
-  if (host === "" || bracketed(host) !== host) throw new UriError("Uri-Host is not a host", host, 0);
+  // The parser would put brackets round a bare IPv6 address, and take a zone; §6.5 has neither.
+  const isBad = host === "" || host.includes(host.startsWith("[") ? "%" : ":");
+  if (isBad) throw new UriError("Uri-Host must be a name, an IPv4 address or an IPv6 address in brackets", host, 0);
   return host;
 }
 

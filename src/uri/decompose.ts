@@ -5,9 +5,10 @@ import { Message } from "../wire/message.js";
 import { defaultPort, normalizeHost, withoutZone } from "./host.js";
 import type { Part } from "./parse.js";
 import { removeDotSegments } from "./path.js";
-import { decodeText, normalizeEscapes, percentDecode } from "./percent.js";
+import { decodeText, normalizeEscapes, percentDecode, SUB_DELIMS, UNRESERVED } from "./percent.js";
 import { Uri } from "./uri.js";
 
+const IN_NAME = UNRESERVED + SUB_DELIMS;
 const MAX_OPTION_LENGTH = 255;
 const MAX_PROXY_URI_LENGTH = 1034;
 const MAX_MESSAGE_LENGTH = 0xffff;
@@ -150,8 +151,9 @@ function targetAt(server: Uri, options: EncodedMessage): CoapTarget {
   if (server.hostKind === "future") throw server.fault("only IPv4 and IPv6 addresses can be reached", "host");
   const host = server.hostname as string;
   for (const character of host) {
-    // A resolver written in C would stop at a NUL, and so look up another name.
-    if (character <= " " || character === "\x7f") throw server.fault("the host has a space or a control code", "host");
+    // A resolver would take an escaped NUL for the end of the name, and escaped colons for an address.
+    const isAllowed = character > "\x7f" || (isAddress(server) ? character >= " " : IN_NAME.includes(character));
+    if (!isAllowed) throw server.fault("the host has an escaped space, delimiter or control code", "host");
   }
   const secure = server.scheme?.toLowerCase() === "coaps";
   return { secure, host, isAddress: isAddress(server), port: server.effectivePort as number, options };

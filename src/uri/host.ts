@@ -52,7 +52,7 @@ export function normalizeHost(host: string): string {
 
 /** Puts brackets round an IPv6 address as sockets write it, in which a zone is not escaped. */
 export function bracketed(host: string): string {
-  return host.includes(":") && !host.startsWith("[") ? `[${host.replace("%", "%25")}]` : host;
+  return normalIPv6(host.split("%", 1)[0]) ? `[${host.replace("%", "%25")}]` : host;
 }
 
 export function defaultPort(scheme: string | undefined): number | undefined {

@@ -1,4 +1,4 @@
-import { checkLength, UriError } from "./error.js";
+import { MAX_URI_LENGTH, UriError } from "./error.js";
 import { bracketed, defaultPort, type HostKind, kindOf, normalizeHost, zoneOf } from "./host.js";
 import { PARTS, Parser, type Part, type UriParts } from "./parse.js";
 import { directoryOf, isDotSegment, relativePath, removeDotSegments, startsLikeScheme } from "./path.js";
@@ -59,7 +59,9 @@ export class Uri {
     this.fragment = parts.fragment;
     this.#input = input;
     this.#starts = starts;
-    checkLength(this.toString());
+    if (this.toString().length > MAX_URI_LENGTH) {
+      throw this.fault(`once escaped, the URI is too long; the most is ${MAX_URI_LENGTH} characters`, "path");
+    }
     Object.freeze(this);
   }
 

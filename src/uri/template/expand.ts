@@ -66,8 +66,12 @@ export class Expansion {
       if ("operator" in piece) this.expression(piece);
       else this.emit(piece.escaped, piece.position);
     }
-    if (!this.reveal) this.refuseDotSegments();
-    return this.output.join("");
+    const text = this.output.join("");
+    if (!this.reveal) {
+      this.refuseDotSegments();
+      if (text.startsWith("//")) this.refuseAuthority();
+    }
+    return text;
   }
 
   private emit(text: string, position: number, untrusted?: Variable): void {
@@ -90,6 +94,17 @@ export class Expansion {
         this.fail(`the value of ${name} makes a segment "." or ".."; mark it with safe() if that is meant`, position);
       }
       start += segment.length + 1;
+    }
+  }
+
+  /** An empty first value turns "/{a}/{b}" into "//b", in which b names a host. */
+  private refuseAuthority(): void {
+    let length = 0;
+    for (let index = 0; length + this.output[index].length < 2; index++) {
+      length += this.output[index].length;
+      const source = this.sources[index];
+      if (source && length === 1)
+        this.fail(`${source.name} is empty, so what follows would be a host`, source.position);
     }
   }
 

@@ -35,7 +35,7 @@ export class UriTemplate<Text extends string = string> {
 
   /**
    * Fills in the values. They are escaped, except in `{+name}` and `{#name}` and where marked with `safe()`. One that
-   * would make a path segment `.` or `..` is refused.
+   * would make a path segment `.` or `..`, or turn a path into `//host`, is refused.
    */
   expand(values: TemplateValues<Text>): string {
     return new Expansion(this.text, values ?? {}).run(this.pieces);
