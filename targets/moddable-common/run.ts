@@ -1,18 +1,9 @@
 // Both Moddable sockets export this runner. It is outside their folders so that neither module imports the other.
 /// <reference path="../../node_modules/@moddable/typings/timer.d.ts" />
 import Timer from "timer";
-import type { DatagramSocket } from "../../src/endpoint/socket.js";
+import type { Pollable } from "../pollable.js";
 
 declare function trace(text: string): void;
-
-/** What a runner drives: a `CoapEndpoint`, or anything that is polled like one. */
-export interface Runnable {
-  readonly socket: DatagramSocket;
-  onWake: (() => void) | undefined;
-  process(): number;
-  nextTimeout(): number;
-  close(): void;
-}
 
 /** A running endpoint. */
 export interface Runner {
@@ -34,7 +25,7 @@ function traceError(error: unknown): void {
  * `onEvent`. What that throws goes to `onError`, which by default traces it. Allocates only when it is called.
  */
 export function run(
-  endpoint: Runnable,
+  endpoint: Pollable,
   onEvent?: (event: number) => void,
   onError: (error: unknown) => void = traceError,
 ): Runner {

@@ -1,2 +1,2 @@
-export { type Runnable, type Runner, run } from "../moddable-common/run.js";
+export { type Runner, run } from "../moddable-common/run.js";
 export { UdpSocket, type UdpSocketOptions } from "./udp-socket.js";

@@ -1,2 +1,2 @@
-export { type Runnable, type Runner, run } from "../../moddable-common/run.js";
+export { type Runner, run } from "../../moddable-common/run.js";
 export { Ecma419Socket, type Ecma419SocketOptions } from "./socket.js";
