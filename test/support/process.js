@@ -2,6 +2,7 @@
 import { spawn, spawnSync } from "node:child_process";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { readlinkSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { root } from "../../scripts/ready.mjs";
@@ -110,6 +111,21 @@ export const loopbacks = hasIPv6 ? ["127.0.0.1", "::1"] : ["127.0.0.1"];
 export function namespaces() {
   const missing = program("ip", "iproute2") ?? program("unshare", "util-linux");
   if (missing) return missing;
-  const made = spawnSync("unshare", ["-rn", "ip", "link", "add", "a", "type", "veth", "peer", "name", "b"]);
+  const made = spawnSync("unshare", ["-rn", "ip", "link", "add", "type", "veth"]);
   return made.status === 0 ? undefined : "allow user and network namespaces with veth links (unshare -rn)";
+}
+
+/**
+ * Call it first in a test file. It runs that file again in a new network namespace, where the only interface is a
+ * loopback that is down, and returns only there. If `namespaces()` finds something missing, it returns that at once.
+ */
+export function enterNamespace() {
+  const current = () => readlinkSync("/proc/self/ns/net");
+  const outer = process.env.STATIC_COAP_OUTER_NAMESPACE;
+  if (outer && outer !== current()) return undefined;
+  const missing = namespaces();
+  if (missing) return missing;
+  const env = { ...process.env, STATIC_COAP_OUTER_NAMESPACE: current() };
+  const options = { env, stdio: "inherit", timeout: 10 * 60_000 };
+  process.exit(spawnSync("unshare", ["-rn", ...process.argv], options).status ?? 1);
 }
