@@ -73,6 +73,9 @@ function encodeAttribute(name: string, given: LinkAttributes[string]): string {
 /** One link as text. Allocates. @internal */
 export function formatLink(target: string, attributes: LinkAttributes = {}): string {
   if (typeof target !== "string") throw new TypeError(`link target is ${target}; give a string such as "/temperature"`);
+  if (typeof attributes !== "object" || attributes === null || Array.isArray(attributes)) {
+    throw new TypeError('link attributes must be an object, such as { rt: "celsius" }');
+  }
   const parts = Object.entries(attributes).map(([name, value]) => encodeAttribute(name, value));
   return `<${escapeTarget(target)}>${parts.join("")}`;
 }
