@@ -138,7 +138,7 @@ export class Message extends EncodedMessage {
   option(number: number, value?: Uint8Array | string, start = 0, end?: number): this {
     if (value === undefined) this.openOption(number, 0);
     else {
-      const source = typeof value === "string" ? utf8(value) : value;
+      const source = ArrayBuffer.isView(value) ? value : utf8(value);
       end ??= source.length;
       const at = this.holds(source, start, end) ? this.openOption(number, end - start) : -1;
       if (at >= 0) copyBytes(this.bytes, at, source, start, end);
@@ -258,7 +258,7 @@ export class Message extends EncodedMessage {
 
   /** Adds text to the payload: bytes from `utf8()`, or a string, which allocates. */
   text(value: Uint8Array | string): this {
-    return this.append(typeof value === "string" ? utf8(value) : value);
+    return this.append(ArrayBuffer.isView(value) ? value : utf8(value));
   }
 
   /** Adds one byte to the payload. */
