@@ -2,8 +2,10 @@ import { BackoffStep, Limit } from "./enums.js";
 import { setting } from "./settings.js";
 import type { Random } from "./socket.js";
 
-enum Rfc7252 {
+enum Timing {
   MaxLatencyMs = 100_000,
+  /** No timer is exact. Without this, a last retransmission that is due at the very end of the span would never go. */
+  ToleranceMs = 100,
 }
 
 /** The transmission parameters of RFC 7252 §4.8. */
@@ -46,12 +48,12 @@ export class Transmission {
 
   /** EXCHANGE_LIFETIME: how long a confirmable message may still turn up. */
   get exchangeLifetimeMs(): number {
-    return this.maxTransmitSpanMs + 2 * Rfc7252.MaxLatencyMs + this.ackTimeoutMs;
+    return this.maxTransmitSpanMs + 2 * Timing.MaxLatencyMs + this.ackTimeoutMs;
   }
 
   /** NON_LIFETIME: how long a non-confirmable message may still turn up. */
   get nonLifetimeMs(): number {
-    return this.maxTransmitSpanMs + Rfc7252.MaxLatencyMs;
+    return this.maxTransmitSpanMs + Timing.MaxLatencyMs;
   }
 }
 
@@ -70,7 +72,7 @@ export class Backoff {
     this.intervalMs = (transmission.ackTimeoutMs * (1 + stretch)) | 0;
     this.deadline = (now + this.intervalMs) | 0;
     this.remaining = transmission.maxRetransmit;
-    this.lastChance = (now + transmission.maxTransmitSpanMs) | 0;
+    this.lastChance = (now + transmission.maxTransmitSpanMs + Timing.ToleranceMs) | 0;
   }
 
   /**
