@@ -1,11 +1,11 @@
 import { Peer } from "../memory/peer.js";
 
-const IPV4 = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
-const GROUP = /^[0-9a-fA-F]{1,4}$/;
+// No regular expression is kept at module level: XS crashes if it collects while it runs one that was preloaded.
 
 /** The two 16-bit groups of a dotted address. */
 function parseIPv4(text: string): number[] | undefined {
-  const octets = IPV4.exec(text)?.slice(1).map(Number);
+  const dotted = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
+  const octets = dotted.exec(text)?.slice(1).map(Number);
   if (!octets || octets.some((octet) => octet > 255)) return undefined;
   return [(octets[0] << 8) | octets[1], (octets[2] << 8) | octets[3]];
 }
@@ -14,7 +14,8 @@ function parseGroups(text: string, mayEndDotted: boolean): number[] | undefined 
   const parts = text === "" ? [] : text.split(":");
   const dotted = mayEndDotted && parts.length > 0 ? parseIPv4(parts[parts.length - 1]) : undefined;
   if (dotted) parts.pop();
-  if (!parts.every((part) => GROUP.test(part))) return undefined;
+  const group = /^[0-9a-fA-F]{1,4}$/;
+  if (!parts.every((part) => group.test(part))) return undefined;
   return parts.map((part) => Number.parseInt(part, 16)).concat(dotted ?? []);
 }
 
