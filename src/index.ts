@@ -21,7 +21,7 @@ export { Peer } from "./memory/peer.js";
 export { blockHasMore, blockOffset, blockSize, blockValue, largestBlock } from "./wire/block.js";
 export { EncodedMessage, type OptionCursor } from "./wire/encoded-message.js";
 export { Code, Format, MessageType, Option, Status } from "./wire/enums.js";
-export { Message } from "./wire/message.js";
+export { Message, type Spill } from "./wire/message.js";
 export { path } from "./wire/path.js";
 export { readDecimal, readInteger, readText, utf8 } from "./wire/text.js";
 export { Token } from "./wire/token.js";

@@ -20,6 +20,13 @@ function writeHeader(bytes: Uint8Array, at: number, delta: number, length: numbe
   return length >= 13 ? writeExtended(bytes, at, length) : at;
 }
 
+/** Sees what a `slice()` does not keep. A position counts from the start of the body. */
+export interface Spill {
+  byte(position: number, value: number): void;
+  /** A run of bytes that lies outside the slice, wholly or in part. */
+  bytes(position: number, source: Uint8Array, start: number, end: number): void;
+}
+
 /**
  * A message that is written where it lies, and can be read at any point. Token, options and payload go in in any order.
  *
@@ -36,6 +43,7 @@ export class Message extends EncodedMessage {
   private lastOption = 0;
   private sliceStart = 0;
   private sliceEnd: number = Wire.Unbounded;
+  private spill: Spill | undefined = undefined;
 
   /** Makes an empty, confirmable message in a range of `bytes`. It writes nothing if `existingLength` is given. */
   constructor(bytes: Uint8Array, start = 0, capacity = bytes.length - start, existingLength?: number) {
@@ -246,6 +254,10 @@ export class Message extends EncodedMessage {
   /** Adds bytes to the payload. */
   append(source: Uint8Array, start = 0, end = source.length): this {
     if (!this.holds(source, start, end)) return this;
+    const position = this.bodyLength;
+    if (position < this.sliceStart || position + end - start > this.sliceEnd) {
+      this.spill?.bytes(position, source, start, end);
+    }
     let at = this.extend(end - start);
     if (at <= this.optionsEnd) {
       start += this.optionsEnd + 1 - at;
@@ -322,9 +334,10 @@ export class Message extends EncodedMessage {
 
   /**
    * Empties the payload, and from now on keeps only `size` bytes of what is written, beginning `offset` bytes in. So
-   * code that writes a whole body can fill one block of it. `bodyLength` counts it all.
+   * code that writes a whole body can fill one block of it. `bodyLength` counts it all, and `spill` sees the rest.
    */
-  slice(offset: number, size: number): this {
+  slice(offset: number, size: number, spill?: Spill): this {
+    this.spill = spill;
     this.end = this.optionsEnd;
     this.bodyLength = 0;
     this.sliceStart = offset;
@@ -352,6 +365,7 @@ export class Message extends EncodedMessage {
 
   private put(at: number, value: number): void {
     if (at > this.optionsEnd && at < this.end) this.bytes[at] = value;
+    else if (this.status === Status.Ok) this.spill?.byte(at - this.optionsEnd - 1 + this.sliceStart, value);
   }
 
   private holds(source: Uint8Array, start: number, end: number): boolean {
