@@ -1,5 +1,5 @@
 import { formatPeer } from "../../src/address/index.js";
-import type { Clock, Peer, Random } from "../../src/index.js";
+import { type Clock, type Peer, type Random, setting } from "../../src/index.js";
 import type { Pollable } from "../pollable.js";
 import { type Datagram, DatagramStore } from "./datagrams.js";
 import { SeededRandom } from "./random.js";
@@ -50,9 +50,15 @@ export interface NetworkCounters {
   overflowed: number;
 }
 
-function checked(name: string, value: number, least: number, most: number, whole = true): number {
-  if (typeof value === "number" && value >= least && value <= most && (!whole || Number.isInteger(value))) return value;
-  throw new RangeError(`${name} is ${value}; it must be a ${whole ? "whole " : ""}number from ${least} to ${most}`);
+function chance(name: string, value = 0): number {
+  if (typeof value === "number" && value >= 0 && value <= 1) return value;
+  throw new RangeError(`${name} is ${value}; it must be a number from 0 to 1`);
+}
+
+/** A misspelt fault would otherwise give a test that passes on a perfect network. */
+function refuseOthers(options: object, known: string): void {
+  const other = Object.keys(options).find((name) => !known.split(", ").includes(name));
+  if (other !== undefined) throw new RangeError(`${other} is not an option; use ${known}`);
 }
 
 class VirtualClock implements Clock {
@@ -105,14 +111,15 @@ export class VirtualNetwork {
   private running = false;
 
   constructor(options: VirtualNetworkOptions = {}) {
-    const seed = checked("seed", options.seed ?? 1, -(2 ** 31), 2 ** 32 - 1);
-    this.loss = checked("loss", options.loss ?? 0, 0, 1, false);
-    this.duplication = checked("duplication", options.duplication ?? 0, 0, 1, false);
-    this.delayMs = checked("delayMs", options.delayMs ?? 0, 0, 2 ** 31 - 1);
-    this.jitterMs = checked("jitterMs", options.jitterMs ?? 0, 0, 2 ** 31 - 1);
-    this.startMs = checked("startMs", options.startMs ?? 0, -(2 ** 31), 2 ** 32);
-    this.maxDatagramSize = checked("maxDatagramSize", options.maxDatagramSize ?? 1500, 1, 65535);
-    const capacity = checked("capacity", options.capacity ?? 256, 1, Math.floor(2 ** 30 / this.maxDatagramSize));
+    refuseOthers(options, "seed, loss, duplication, delayMs, jitterMs, startMs, capacity, maxDatagramSize");
+    const seed = setting("seed", options.seed, 1, -(2 ** 31), 2 ** 32 - 1);
+    this.loss = chance("loss", options.loss);
+    this.duplication = chance("duplication", options.duplication);
+    this.delayMs = setting("delayMs", options.delayMs, 0, 0, 2 ** 31 - 1);
+    this.jitterMs = setting("jitterMs", options.jitterMs, 0, 0, 2 ** 31 - 1);
+    this.startMs = setting("startMs", options.startMs, 0, -(2 ** 31), 2 ** 32);
+    this.maxDatagramSize = setting("maxDatagramSize", options.maxDatagramSize, 1500, 1, 65535);
+    const capacity = setting("capacity", options.capacity, 256, 1, Math.floor(2 ** 30 / this.maxDatagramSize));
     this.store = new DatagramStore(capacity, this.maxDatagramSize, (datagram) => this.flights.reserve(datagram));
     const seeds = new SeededRandom(seed);
     this.random = new SeededRandom(seeds.next());
@@ -127,8 +134,9 @@ export class VirtualNetwork {
 
   /** Binds a new socket. Allocates, and throws if the address and port are taken. */
   socket(options: MemorySocketOptions = {}): MemorySocket {
-    const { address = "127.0.0.1", port = 0, queueLength = 2 ** 30 } = options;
-    checked("queueLength", queueLength, 1, 2 ** 30);
+    refuseOthers(options, "address, port, queueLength");
+    const { address = "127.0.0.1", port = 0 } = options;
+    const queueLength = setting("queueLength", options.queueLength, 2 ** 30, 1, 2 ** 30);
     const local = virtualPeer(address, port);
     if (local.isMulticast) throw new RangeError(`address is ${address}, a group; bind a host's address, then join()`);
     for (let tries = 0; port === 0 && tries < FREE_PORTS; tries++) {
@@ -254,7 +262,7 @@ export class VirtualNetwork {
 
   private timeAfter(ms: number): number {
     // Outside ROM, XS allocates even a string literal, so the name is reached only by a bad value.
-    return this.nowMs + (Number.isSafeInteger(ms) && ms >= 0 ? ms : checked("ms", ms, 0, Number.MAX_SAFE_INTEGER));
+    return this.nowMs + (Number.isSafeInteger(ms) && ms >= 0 ? ms : setting("ms", ms, 0, 0, Number.MAX_SAFE_INTEGER));
   }
 
   private setTime(ms: number): void {

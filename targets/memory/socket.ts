@@ -50,7 +50,8 @@ export class MemorySocket implements MulticastSocket {
   private room: number;
   private sendFailures = 0;
   private receiveFailures = 0;
-  private failureCode = 0;
+  private sendError = 0;
+  private receiveError = 0;
   private closed = false;
 
   /** @internal */
@@ -70,7 +71,7 @@ export class MemorySocket implements MulticastSocket {
   receive(bytes: Uint8Array, start: number, capacity: number, from: Peer): number {
     if (this.receiveFailures > 0) {
       this.receiveFailures--;
-      this.errorCode = this.failureCode;
+      this.errorCode = this.receiveError;
       return ReceiveResult.Failed;
     }
     const datagram = this.head;
@@ -92,7 +93,7 @@ export class MemorySocket implements MulticastSocket {
       this.errorCode = EMSGSIZE;
     } else if (this.sendFailures > 0) {
       this.sendFailures--;
-      this.errorCode = this.failureCode;
+      this.errorCode = this.sendError;
     } else {
       this.network.carry(bytes, start, length, this.local, to);
       return true;
@@ -119,13 +120,13 @@ export class MemorySocket implements MulticastSocket {
   /** Makes the next `count` sends fail. `Infinity` fails them all, and 0 mends the socket. */
   failSends(count = 1, errorCode = EIO): void {
     this.sendFailures = count;
-    this.failureCode = errorCode;
+    this.sendError = errorCode;
   }
 
   /** Makes the next `count` receives fail. Datagrams that wait are kept. */
   failReceives(count = 1, errorCode = EIO): void {
     this.receiveFailures = count;
-    this.failureCode = errorCode;
+    this.receiveError = errorCode;
     this.network.announce(this);
   }
 

@@ -1,7 +1,7 @@
 import type { RemoteInfo, Socket } from "node:dgram";
 import { constants } from "node:os";
 import { ReceiveResult } from "../../src/endpoint/enums.js";
-import type { Clock, MulticastSocket, Peer, Random } from "../../src/index.js";
+import { type Clock, type MulticastSocket, type Peer, type Random, setting } from "../../src/index.js";
 import { AddressCache, addressText, type LocalAddress, nodePeer } from "./addresses.js";
 import { type Binding, bind, explain } from "./bind.js";
 import { Groups } from "./groups.js";
@@ -46,10 +46,6 @@ function checkOptions(options: UdpSocketOptions): void {
     if (value !== undefined && typeof value !== types[name]) {
       throw new TypeError(`${name} is ${JSON.stringify(value)}; it must be a ${types[name]}`);
     }
-  }
-  const { queueLength = 1 } = options;
-  if (!Number.isInteger(queueLength) || queueLength < 1 || queueLength > 65536) {
-    throw new RangeError(`queueLength is ${queueLength}; it must be a whole number from 1 to 65536`);
   }
 }
 
@@ -97,14 +93,14 @@ export class UdpSocket implements MulticastSocket {
     }
   }
 
-  private constructor(local: Peer, { ipv6Only = false, queueLength = 256 }: UdpSocketOptions) {
+  private constructor(local: Peer, { ipv6Only = false, queueLength }: UdpSocketOptions) {
     this.address = addressText(local);
     if (local.isMulticast) throw new RangeError(`address is ${this.address}, a group; open without it, then join()`);
     if (local.isIPv4 && ipv6Only) throw new RangeError(`ipv6Only is set, but address is ${this.address}; drop one`);
     this.reachesIPv6 = !local.isIPv4;
     this.reachesIPv4 = local.isIPv4 || (this.address === "::" && !ipv6Only);
     this.addresses = new AddressCache(this.reachesIPv6);
-    this.queue = Array.from({ length: queueLength }, () => ({
+    this.queue = Array.from({ length: setting("queueLength", queueLength, 256, 1, 65536) }, () => ({
       message: undefined,
       sender: undefined,
       multicast: false,

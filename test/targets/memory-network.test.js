@@ -199,10 +199,12 @@ test("a datagram is copied whole from an array of any size", () => {
 });
 
 test("a bad setting is refused by name", () => {
-  const bad = { loss: 30, duplication: -1, delayMs: "5", jitterMs: 0.5, capacity: 0, maxDatagramSize: 1e6, seed: 0.1 };
+  const bad = { loss: 30, duplication: -1, delayMs: -5, jitterMs: 0.5, capacity: 0, maxDatagramSize: 1e6, seed: 0.1 };
   for (const [name, value] of Object.entries(bad)) {
     assert.throws(() => new VirtualNetwork({ [name]: value }), new RegExp(`^${name} is ${value}; `));
   }
+  assert.throws(() => new VirtualNetwork({ delay: 5 }), /^delay is not an option; .*delayMs/);
+  assert.throws(() => new VirtualNetwork().socket({ host: "::1" }), /^host is not an option; .*address/);
   assert.throws(() => new VirtualNetwork().advance(-1), /^ms is -1; /);
   assert.throws(() => new VirtualNetwork().run(Infinity), /^ms is Infinity; /);
 });
