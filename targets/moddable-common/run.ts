@@ -7,12 +7,14 @@ declare function trace(text: string): void;
 
 /** A running endpoint. */
 export interface Runner {
-  /** Stops polling and closes the endpoint. It can be called twice, and from `onEvent`. */
+  /** Polls what is still scheduled, then stops and closes the endpoint. It can be called twice, and from `onEvent`. */
   close(): void;
 }
 
 /** How many events are handled before the host's other work gets a turn. */
 const BATCH = 64;
+/** Bounds `close()` even if each event schedules another. */
+const MOST_EVENTS_ON_CLOSE = 4096;
 const LONGEST_SLEEP_MS = 0x3fffffff;
 const NEVER = Number.POSITIVE_INFINITY;
 
@@ -32,7 +34,8 @@ export function run(
   const socket = endpoint.socket;
   const clock = socket.clock;
   let polling = false;
-  let closed = false;
+  let signalled = false;
+  let closing = false;
   let inTimer = false;
   let armed = true;
   let dueMs = clock.now();
@@ -60,27 +63,45 @@ export function run(
     else Timer.schedule(timer, inTimer ? 1 : 0, 1);
   }
 
-  function poll(): void {
-    if (polling || closed) return;
-    polling = true;
-    let left = BATCH;
-    do {
+  /** Returns whether the endpoint has nothing more to do. */
+  function drain(limit: number): boolean {
+    for (let left = limit; left > 0; left--) {
       try {
+        signalled = false;
         const event = endpoint.process();
-        if (event === 0) break;
-        onEvent?.(event);
+        if (event !== 0) onEvent?.(event);
+        else if (!signalled) return true;
       } catch (error) {
         report(error);
       }
-    } while (--left > 0 && !closed);
+    }
+    return false;
+  }
+
+  function poll(): void {
+    signalled = true;
+    if (polling) return;
+    polling = true;
+    const finished = drain(BATCH);
+    if (closing) {
+      stop(finished);
+      return;
+    }
     polling = false;
-    if (closed) return;
-    const timeoutMs = left > 0 ? endpoint.nextTimeout() : 0;
+    const timeoutMs = finished ? endpoint.nextTimeout() : 0;
     if (timeoutMs !== NEVER) sleep(timeoutMs);
     else if (armed) {
       armed = false;
       Timer.schedule(timer);
     }
+  }
+
+  /** Leaves `polling` set, so that nothing polls again. */
+  function stop(finished: boolean): void {
+    if (!finished) drain(MOST_EVENTS_ON_CLOSE);
+    Timer.clear(timer);
+    socket.onReadable = endpoint.onWake = undefined;
+    endpoint.close();
   }
 
   function report(error: unknown): void {
@@ -97,11 +118,8 @@ export function run(
   };
   return {
     close() {
-      if (closed) return;
-      closed = true;
-      Timer.clear(timer);
-      socket.onReadable = endpoint.onWake = undefined;
-      endpoint.close();
+      closing = true;
+      poll();
     },
   };
 }

@@ -1,0 +1,1 @@
+typedef struct esp_partition esp_partition_t;
