@@ -128,6 +128,7 @@ export class CoapEndpoint {
     for (let i = 0; i < incomingPool.length; i++) incomingPool[i].reset();
     for (let i = 0; i < outgoingPool.length; i++) outgoingPool[i].reset();
     socket.close();
+    this.wake();
   }
 
   private step(): CoapEvent {

@@ -86,6 +86,8 @@ export enum OutgoingEvent {
   ResponseRejected = 46,
   /** The security association ended. */
   Aborted = 47,
+  /** A protected request got an error that is not protected, so anyone may have sent it. `endpoint.received` has it. */
+  Unprotected = 48,
 }
 
 export enum IncomingState {

@@ -66,14 +66,16 @@ export function receiveResponse(core: Core, whole: boolean): number {
 }
 
 function deliver(core: Core, call: OutgoingCommunication, whole: boolean): number {
-  // Anyone can send a response that does not verify, so it must not end the exchange.
+  // A response that does not verify must not end the exchange. But a server that cannot open a request can only say
+  // so in the clear (RFC 8613 §8.2), and to believe that gives a forger no more than a reset does.
+  const message = core.received;
+  const plainError = call.context !== 0 && !message.isSuccess && !message.hasOption(Option.Oscore);
   if (whole && !unseal(core, call.context, call.binding)) {
-    reject(core);
-    return EndpointEvent.Refused;
+    return plainError ? call.finish(Remains.Nothing, OutgoingEvent.Unprotected) : EndpointEvent.Refused;
   }
   if (whole && !hasBadOption(core)) {
     acknowledge(core);
-    return call.succeed(core.received);
+    return call.succeed(message);
   }
   reject(core);
   // One member of a group does not speak for the others.
@@ -81,9 +83,15 @@ function deliver(core: Core, call: OutgoingCommunication, whole: boolean): numbe
   return call.finish(Remains.Nothing, whole ? OutgoingEvent.ResponseRejected : OutgoingEvent.ResponseTooLarge);
 }
 
-/** Opens the received response if its request was protected. */
+/**
+ * Opens the received response if its request was protected. One that does not verify may be no more than a notification
+ * that was overtaken, so it is acknowledged: silence or a reset would end the observation.
+ */
 export function unseal(core: Core, context: number, binding: number): boolean {
-  return context === 0 || core.protection?.openResponse(core.received, context, binding) === true;
+  const message = core.received;
+  if (context === 0 || core.protection?.openResponse(message, context, binding) === true) return true;
+  if (message.isConfirmable) core.sendEmpty(MessageType.Acknowledgement, message.messageId, core.sender);
+  return false;
 }
 
 export function hasBadOption(core: Core): boolean {

@@ -71,6 +71,13 @@ export class Message extends EncodedMessage {
     return valid;
   }
 
+  /** Points the writer at another range of its bytes, of the same capacity. Call `parse()` or `header()` next. */
+  moveTo(start: number): this {
+    this.limit += start - this.start;
+    this.start = start;
+    return this;
+  }
+
   /** Starts again with this header and nothing else. With `Code.Empty` that is a whole ACK, reset or ping. */
   header(type: MessageType, code: Code, messageId: number): this {
     this.bytes[this.start] = Wire.Version1 | (type << 4);

@@ -9,6 +9,7 @@ import {
   OutgoingState,
   Peer,
   ReceiveResult,
+  Status,
   Transmission,
 } from "static-coap";
 import { VirtualNetwork } from "static-coap/memory";
@@ -334,6 +335,23 @@ export const outgoing = {
       }
     },
     { setUp: () => [RST, bytes(`61 45 0000 aa ${LARGE}`), bytes("61 45 0000 aa 90")] },
+  ),
+  "responses to a protected request that do not verify": kind(
+    "endpoint.Refused out.Unprotected",
+    (rig, id, error) => {
+      const call = rig.draft();
+      call.context = 1;
+      call.scheduleCon();
+      rig.poll();
+      rig.send(CON_RESPONSE, id);
+      reply(rig, call, error);
+    },
+    {
+      setUp(rig) {
+        rig.endpoint.protection = { sealRequest: () => Status.Ok, openResponse: () => false };
+        return bytes("61 81 0000 aa");
+      },
+    },
   ),
   "a ping": kind("out.SendPing out.Success outState.SendingPing", (rig) => {
     const call = rig.draft();
