@@ -1,0 +1,75 @@
+// Calls that outlast a response: observations (RFC 7641 §3) and keep-alive pings.
+import { Limit } from "../endpoint/enums.js";
+import type { EncodedMessage } from "../index.js";
+import { MessageType, Option } from "../wire/enums.js";
+import type { Call } from "./call.js";
+import { Flag, type Outcome, Phase, Time } from "./enums.js";
+
+/** Forgets the order of notifications once it says nothing, and so before the clock can wrap. */
+export function age(call: Call, now: number): void {
+  if (call.sequence >= 0 && ((now - call.sequenceAt) | 0) > Time.OrderMs) call.sequence = -1;
+}
+
+/** How far a notification is ahead of the freshest so far: above 0 if it is fresher (RFC 7641 §3.4). */
+function lead(call: Call, sequence: number): number {
+  age(call, call.client.endpoint.clock.now());
+  // Protection orders notifications itself, and leaves their Observe values without meaning (RFC 8613 §4.1.3.5.2).
+  return sequence < 0 || call.sequence < 0 || call.context !== 0 ? 1 : ((sequence - call.sequence) << 8) >> 8;
+}
+
+function record(call: Call, sequence: number): void {
+  call.sequence = sequence;
+  call.sequenceAt = call.client.endpoint.clock.now();
+  call.flags &= ~(Flag.Doubted | Flag.Registered);
+  if (sequence >= 0) call.flags |= Flag.Registered;
+}
+
+function sequenceOf(response: EncodedMessage): number {
+  return response.isSuccess ? response.readUint(Option.Observe, 3) : -1;
+}
+
+/** Takes a notification into the order, unless it is stale. */
+export function orderNotification(call: Call, response: EncodedMessage): boolean {
+  const sequence = sequenceOf(response);
+  if (lead(call, sequence) <= 0) return false;
+  record(call, sequence);
+  return true;
+}
+
+/**
+ * Takes the answer to a registration, which starts the order afresh, as the server may have restarted. Unless it is
+ * piggybacked it may be just an old notification, which has the same token: false then means to ask once more.
+ */
+export function orderRegistration(call: Call, response: EncodedMessage): boolean {
+  const sequence = sequenceOf(response);
+  if (response.type !== MessageType.Acknowledgement && lead(call, sequence) < 0 && !call.has(Flag.Doubted)) {
+    call.flags |= Flag.Doubted;
+    return false;
+  }
+  record(call, sequence);
+  return true;
+}
+
+/** Waits for notifications, and registers again a random while after `maxAge` seconds (RFC 7641 §3.3.1). */
+export function listen(call: Call, maxAge: number): void {
+  const { endpoint, notes } = call.client;
+  const { refreshMs = Limit.DurationMs, keepAliveMs } = call.description;
+  const delayMs = Time.RefreshDelayMs + ((endpoint.random.next() >>> 1) % Time.RefreshJitterMs);
+  notes.forgetEcho(call);
+  call.rewind();
+  call.restarts = call.challenges = 0;
+  call.enter(Phase.Listening, keepAliveMs ?? Math.min(maxAge * 1000 + delayMs, refreshMs));
+}
+
+/** Ends a call with an outcome that may pass, unless it is persistent: that tries again after `maxAge` seconds. */
+export function fail(call: Call, outcome: Outcome, maxAge = 0): void {
+  const { persistent, onDiscard, onRetry } = call.description;
+  if (!persistent || call.has(Flag.Leaving)) {
+    call.end(outcome);
+    return;
+  }
+  call.release();
+  call.enter(Phase.Working);
+  if (call.received > 0 && !call.rely(onDiscard, call)) return;
+  if (call.tell(onRetry, outcome, call)) listen(call, maxAge);
+}
