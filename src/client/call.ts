@@ -59,7 +59,7 @@ export class Call<Argument = unknown> {
   sequence = -1;
   /** When that came. It counts only while `sequence` does. @internal */
   sequenceAt = 0;
-  /** What ties protected notifications, or replies from a group, to their request. @internal */
+  /** What ties protected notifications to their registration. @internal */
   binding = 0;
   /** @internal */
   outcome: Outcome = Outcome.Success;

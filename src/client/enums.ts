@@ -32,6 +32,8 @@ export enum Outcome {
   Invalid = 14,
   /** A callback that writes the request or takes the body threw. The client's `onError` got the exception. */
   Threw = 15,
+  /** A protected request got an unprotected error, as for a wrong key. Anyone may have sent it; `call.code` has its code. */
+  Unverified = 16,
 }
 
 /** The classes of response that a request does not want (RFC 7967). Combine them with `|`. */

@@ -20,8 +20,10 @@ export function onEvent(call: Call, slot: OutgoingCommunication, event: Outgoing
   switch (event) {
     case OutgoingEvent.SendCon:
     case OutgoingEvent.SendNon:
-      if (call.has(Flag.Observe | Flag.Multicast)) call.binding = slot.binding;
-      if (call.has(Flag.Observe)) call.flags |= Flag.Registered;
+      if (call.has(Flag.Observe)) {
+        call.binding = slot.binding;
+        call.flags |= Flag.Registered;
+      }
       if (event === OutgoingEvent.SendNon) onDelivered(call, slot);
       break;
     case OutgoingEvent.AckReceived:
@@ -41,6 +43,10 @@ export function onEvent(call: Call, slot: OutgoingCommunication, event: Outgoing
       break;
     case OutgoingEvent.ResponseRejected:
       call.end(Outcome.BadOption);
+      break;
+    case OutgoingEvent.Unprotected:
+      call.code = call.client.endpoint.received.code;
+      fail(call, Outcome.Unverified);
       break;
     case OutgoingEvent.Aborted:
       call.end(Outcome.Closed);

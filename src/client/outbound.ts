@@ -20,7 +20,7 @@ export function transmit(call: Call, slot: OutgoingCommunication): void {
   const message = slot.message;
   call.phase = Phase.Working;
   call.flags &= ~Flag.OfMessage;
-  if (call.has(Flag.Multicast) && (isPing || observe)) call.end(Outcome.Invalid);
+  if (call.has(Flag.Multicast) && (isPing || observe || call.context !== 0)) call.end(Outcome.Invalid);
   else if (isPing) message.header(MessageType.Confirmable, Code.Empty, 0);
   else {
     message.type = isConfirmable ? MessageType.Confirmable : MessageType.NonConfirmable;
