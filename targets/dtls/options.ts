@@ -40,7 +40,7 @@ export interface CertificateOptions extends Partial<OwnCertificate> {
   serverNames?: Readonly<Record<string, OwnCertificate>>;
   /** The most intermediate certificates between a peer's own and its root. The default is 3. */
   maxDepth?: number;
-  /** Sees the peer's own certificate, in DER, once it has passed every check. Only `true` accepts it. Allocates. */
+  /** Sees the peer's own certificate, in DER, once its chain, dates and name have passed. Only `true` accepts it. Allocates. */
   validate?(certificate: Uint8Array, association: Association): boolean;
   /** `false` turns off every check but `validate`, so that anyone can pose as the peer. */
   verify?: boolean;

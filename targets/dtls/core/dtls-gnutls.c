@@ -17,6 +17,7 @@
   "+GROUP-SECP256R1:+GROUP-SECP384R1:+SIGN-ECDSA-SHA256:+SIGN-ECDSA-SHA384:+PSK"
 #define RAW_KEY_PRIORITIES PRIORITIES ":+ECDHE-ECDSA:+CTYPE-CLI-RAWPK:+CTYPE-SRV-RAWPK"
 #define CONTENT_ALERT 21
+#define EPOCH 4 /* where a record has the low byte of its epoch */
 #define LARGEST_DATAGRAM (16384 + 64)
 
 typedef struct {
@@ -29,7 +30,7 @@ typedef struct {
 
 typedef struct {
   gnutls_session_t tls;
-  uint8_t is_server, may_send;
+  uint8_t is_server, is_established, may_send;
 } session_state;
 
 static int copy_datum(gnutls_datum_t *datum, const uint8_t *bytes, size_t length) {
@@ -137,8 +138,11 @@ static int add(dtls_engine *engine, int op, const char *server_name, const uint8
  */
 static ssize_t on_send(gnutls_transport_ptr_t context, const void *bytes, size_t length) {
   dtls_session *session = context;
-  const session_state *state = session->library;
-  if (!state || state->may_send || *(const uint8_t *)bytes == CONTENT_ALERT) dtls_push(session->engine, bytes, length);
+  session_state *state = session->library;
+  const uint8_t *record = bytes;
+  int is_free = !state || state->is_established || record[0] == CONTENT_ALERT;
+  if (is_free || state->may_send) dtls_push(session->engine, bytes, length);
+  if (!is_free && record[EPOCH] != 0) state->may_send = 0; /* Finished ends a flight */
   return (ssize_t)length;
 }
 
@@ -232,11 +236,11 @@ static int connect_session(dtls_session *session, int with_psk) {
 static int step(dtls_session *session, int retransmit) {
   dtls_engine *engine = session->engine;
   session_state *state = session->library;
-  int is_encrypted = engine->input_length > 4 && engine->input[4] != 0;
+  int is_encrypted = engine->input_length > EPOCH && engine->input[EPOCH] != 0;
   state->may_send = (uint8_t)retransmit;
   int error = gnutls_handshake(state->tls);
   if (!error) {
-    state->may_send = 1;
+    state->is_established = 1;
     if (!session->mode) session->mode = DTLS_MODE_RAW_KEY; /* a client that was not asked for one */
     gnutls_dtls_set_mtu(state->tls, LARGEST_DATAGRAM);
     return 0;
