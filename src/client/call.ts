@@ -120,7 +120,7 @@ export class Call<Argument = unknown> {
   /** Goes on after `pause()`, or after the source said `NotYet`. */
   resume(): void {
     this.flags &= ~Flag.Paused;
-    if (this.phase !== Phase.Paused && !(this.phase === Phase.Listening && this.has(Flag.Missed))) return;
+    if (this.phase !== Phase.Paused) return;
     this.ready();
     this.client.endpoint.wake();
   }
@@ -157,7 +157,7 @@ export class Call<Argument = unknown> {
 
   /** @internal */
   begin(request: CoapRequest<Argument>, peer: Peer, argument: Argument): void {
-    const { blockSize = Size.LargestBlock, multicast } = request.description;
+    const { blockSize, multicast } = request.description;
     const { endpoint, notes } = this.client;
     this.request = request;
     this.argument = argument;
@@ -166,9 +166,10 @@ export class Call<Argument = unknown> {
     this.code = Code.Empty;
     this.token.length = this.restarts = this.challenges = this.binding = 0;
     this.sequence = -1;
-    this.sendSize = blockSize;
+    this.sendSize = blockSize ?? Size.LargestBlock;
     const fitting = largestBlock(endpoint.messageSize - Size.ResponseHead - this.overhead) || Size.SmallestBlock;
-    this.receiveSize = Math.min(blockSize, fitting);
+    this.receiveSize = Math.min(this.sendSize, fitting);
+    if (blockSize !== undefined || fitting < Size.LargestBlock) this.flags |= Flag.StatesSize;
     notes.forgetEcho(this as Call);
     this.rewind();
     this.ready();
@@ -188,7 +189,7 @@ export class Call<Argument = unknown> {
 
   /** @internal */
   endTransfer(): void {
-    if (this.has(Flag.Exclusive)) this.client.releaseBehind();
+    if (this.has(Flag.Exclusive | Flag.Collecting)) this.client.releaseBehind();
     this.flags &= ~Flag.OfTransfer;
   }
 

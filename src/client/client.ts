@@ -1,5 +1,5 @@
 import { EndpointEvent, OutgoingEvent, OutgoingState } from "../endpoint/enums.js";
-import { type CoapEndpoint, EncodedMessage, type Peer, setting } from "../index.js";
+import { type CoapEndpoint, EncodedMessage, Peer, setting } from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import { Call } from "./call.js";
 import { Flag, Outcome, Phase } from "./enums.js";
@@ -7,7 +7,7 @@ import { onDeadline, onEvent, onFurtherResponse } from "./inbound.js";
 import { age } from "./lasting.js";
 import { Notes } from "./notes.js";
 import { outcomeOf, transmit } from "./outbound.js";
-import type { CoapRequest } from "./request.js";
+import { CoapRequest } from "./request.js";
 
 /** The sizes of a client's tables. */
 export interface ClientOptions {
@@ -89,6 +89,8 @@ export class CoapClient {
    * no callback, if every call is in use or the client is closed; otherwise `onEnd` will run exactly once.
    */
   send<Argument>(request: CoapRequest<Argument>, peer: Peer, argument?: Argument): Call<Argument> | undefined {
+    if (!(request instanceof CoapRequest)) throw new TypeError("request is no CoapRequest; make one at start-up");
+    if (!(peer instanceof Peer)) throw new TypeError("peer is no Peer; make one with socket.peer(address, port)");
     const call = this.firstFree;
     if (call === undefined || this.closed) {
       this.counters.full++;
@@ -187,7 +189,17 @@ export class CoapClient {
 
   /** Lets the calls that waited for a transfer try again. @internal */
   releaseBehind(): void {
-    for (let call = this.first; call !== undefined; call = call.next) if (call.phase === Phase.Behind) call.ready();
+    for (let call = this.first; call !== undefined; call = call.next) {
+      if (call.phase === Phase.Behind) call.phase = Phase.Ready;
+    }
+    this.due = true;
+  }
+
+  /** The call that has part of a body in this buffer. @internal */
+  collectorOf(into: Uint8Array): Call | undefined {
+    let call = this.first;
+    while (call !== undefined && !(call.has(Flag.Collecting) && call.description.into === into)) call = call.next;
+    return call;
   }
 
   /** @internal */
@@ -261,7 +273,7 @@ export class CoapClient {
     }
     call.peer.association = slot.peer.association;
     const waitMs = slot.waitMs;
-    if (this.isBehind(call)) call.enter(Phase.Behind);
+    if (this.isBehind(call)) call.phase = Phase.Behind;
     else if (waitMs === 0) {
       transmit(call, slot);
       return true;
@@ -283,10 +295,14 @@ export class CoapClient {
   }
 
   /**
+   * Whether a call must wait for its buffer, or for another transfer with its peer.
+   *
    * A server that ignores Request-Tag would mix two transfers that it must remember (RFC 7959 §2.5), and a small write
    * must not overtake a large one. So while one is under way, only GETs and pings go to that peer.
    */
   private isBehind(call: Call): boolean {
+    const into = call.description.into;
+    if (into !== undefined && !call.has(Flag.Collecting | Flag.Leaving) && this.collectorOf(into)) return true;
     if (call.request.method <= Code.Get || call.has(Flag.Exclusive)) return false;
     for (let other = this.first; other !== undefined; other = other.next) {
       if (other.has(Flag.Exclusive) && other.peer.equals(call.peer)) return true;

@@ -11,10 +11,11 @@ enum Default {
 
 /** Asks for the next block, or for a first one that fits. */
 export function askForBlock(call: Call, message: Message): void {
-  const { blockwise, blockSize: chosen } = call.description;
+  const { blockwise, noResponse } = call.description;
   if (blockwise === false) return;
-  if (call.received === 0 && chosen === undefined) {
-    if (call.has(Flag.NoBlock2) || (call.receiveSize === Size.LargestBlock && !call.has(Flag.Shrunk))) return;
+  if (call.received === 0) {
+    // With No-Response, a server that refused the option might not say so.
+    if (!call.has(Flag.StatesSize) || call.has(Flag.NoBlock2) || noResponse) return;
     call.flags |= Flag.Offered;
   }
   message.uintOption(Option.Block2, blockValue(call.received, call.receiveSize, false));
@@ -25,7 +26,7 @@ export function shrink(call: Call): boolean {
   const mayRepeat = call.isBlockwise && (call.isSafe || call.received > 0) && !call.has(Flag.NoBlock2 | Flag.Leaving);
   if (!mayRepeat || call.receiveSize === Size.SmallestBlock) return false;
   call.receiveSize >>= 1;
-  call.flags |= Flag.Shrunk;
+  call.flags |= Flag.StatesSize;
   if (call.received === 0) call.rewind();
   call.ready();
   return true;
@@ -95,7 +96,9 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
     else call.end(Outcome.ResponseTooLarge);
     return false;
   }
+  if (into !== undefined && offset === 0 && !claim(call, into)) return false;
   if (more && offset === 0) {
+    if (into !== undefined) call.flags |= Flag.Collecting;
     call.client.notes.keepETag(call, response);
     call.format = response.contentFormat;
     if (call.request.method !== Code.Get) call.flags |= Flag.Exclusive;
@@ -105,6 +108,24 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   if (!call.rely(onBlock, response, offset, call) || !call.tell(onProgress, call)) return false;
   if (more) call.ready();
   return !more;
+}
+
+/** Calls may share a buffer, but their bodies must not mix. The one that can be asked for again gives way. */
+function claim(call: Call, into: Uint8Array): boolean {
+  const holder = call.client.collectorOf(into);
+  if (holder === undefined) return true;
+  if (call.isSafe && !call.has(Flag.Multicast)) {
+    call.rewind();
+    call.ready();
+    return false;
+  }
+  if (holder.isSafe) {
+    holder.release();
+    holder.endTransfer();
+    holder.flags |= Flag.Missed;
+    holder.ready();
+  } else holder.end(Outcome.Changed);
+  return true;
 }
 
 /** Some servers state the format and the size only in the first block. */

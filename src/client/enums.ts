@@ -55,7 +55,7 @@ export enum Phase {
   Free = 0,
   /** Its next message waits for an outgoing communication, or for NSTART. */
   Ready = 1,
-  /** It waits for another call's transfer with the same peer. */
+  /** It waits for another call's transfer, with the same peer or into the same buffer. */
   Behind = 2,
   /** It waits for `resume()`. */
   Paused = 3,
@@ -81,14 +81,14 @@ export enum Flag {
   Registered = 1 << 3,
   /** The observation is being cancelled. */
   Leaving = 1 << 4,
-  /** A notification came during a pause. */
+  /** What it has of a body is out of date: a notification came during a pause, or another call took its buffer. */
   Missed = 1 << 5,
   /** The last answer to a registration looked like an old notification. */
   Doubted = 1 << 6,
   /** The server does not know Block2. */
   NoBlock2 = 1 << 7,
-  /** A response did not fit, so the block size is to be stated. */
-  Shrunk = 1 << 8,
+  /** The first request states the size of block that it wants. */
+  StatesSize = 1 << 8,
 
   /** Other calls that are not GETs must wait for this one. */
   Exclusive = 1 << 9,
@@ -96,16 +96,18 @@ export enum Flag {
   Block1 = 1 << 10,
   /** The server has acted on a block of the body. */
   Enacted = 1 << 11,
-  OfTransfer = Exclusive | Block1 | Enacted,
+  /** Its `into` holds part of a body. */
+  Collecting = 1 << 12,
+  OfTransfer = Exclusive | Block1 | Enacted | Collecting,
 
   /** More blocks of the request follow the message under way. */
-  More = 1 << 12,
+  More = 1 << 13,
   /** The message under way has an Observe option. */
-  Observe = 1 << 13,
-  /** The message under way has a Block2 option that the user did not ask for. */
-  Offered = 1 << 14,
+  Observe = 1 << 14,
+  /** The message under way has a Block2 option that it could do without. */
+  Offered = 1 << 15,
   /** The message under way was sent without confirmation, or was acknowledged. */
-  Delivered = 1 << 15,
+  Delivered = 1 << 16,
   OfMessage = More | Observe | Offered | Delivered,
 }
 

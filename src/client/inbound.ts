@@ -56,7 +56,7 @@ export function onEvent(call: Call, slot: OutgoingCommunication, event: Outgoing
 
 export function onDeadline(call: Call): void {
   if (call.phase === Phase.Paused) call.enter(Phase.Paused);
-  else if (call.phase === Phase.Ready) fail(call, Outcome.Timeout);
+  else if (call.phase === Phase.Ready || call.phase === Phase.Behind) fail(call, Outcome.Timeout);
   else if (call.phase === Phase.Sending) onSilence(call);
   else if (call.phase === Phase.Delayed || !call.has(Flag.Multicast)) call.ready();
   else if (call.code === Code.Empty) onSilence(call);

@@ -134,6 +134,10 @@ export class CoapRequest<Argument = unknown> {
   }
 }
 
+const CALLBACKS = "writeOptions source onResponse onBlock onDiscard onProgress onRetry onEnd inspect";
+const VALUES =
+  "method target accept format proxyUri proxyScheme options payload sourceSize into maxBodySize blockSize maxRestarts blockwise confirmable retransmit transmission timeoutMs multicast noResponse context observe refreshMs ping keepAliveMs persistent";
+
 function demand(holds: boolean, complaint: string): void {
   if (!holds) throw new TypeError(complaint);
 }
@@ -154,7 +158,10 @@ function checkValues<Argument>(description: RequestOptions<Argument>): void {
     throw new RangeError(`noResponse is ${noResponse}; combine the values of NoResponse, which are 2, 8 and 16`);
   }
   for (const [name, value] of Object.entries(description)) {
-    const isCallback = name.startsWith("on") || name === "source" || name === "inspect" || name === "writeOptions";
+    const isCallback = CALLBACKS.split(" ").includes(name);
+    if (!isCallback && !VALUES.split(" ").includes(name)) {
+      throw new TypeError(`${name} is no option of a request; those are ${VALUES} ${CALLBACKS}`);
+    }
     demand(!isCallback || value === undefined || typeof value === "function", `${name} must be a function`);
   }
   demand(

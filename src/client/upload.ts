@@ -8,19 +8,23 @@ import type { Source } from "./request.js";
 enum Reserve {
   /** For the byte that shows whether a source has more, or for a Content-Format that a writer sets. */
   Callback = 4,
+  /** For the Block2 option of the later requests of a FETCH, which repeat its body. */
+  Block2 = 5,
 }
 
 /** Adds the body, or its next block. False means that the call has left the working phase. */
 export function writeBody(call: Call, message: Message): boolean {
   const offset = call.sent;
-  const room = message.spaceLeft - call.overhead - (call.request.payload instanceof Uint8Array ? 0 : Reserve.Callback);
+  let room = message.spaceLeft - call.overhead;
+  if (!(call.request.payload instanceof Uint8Array)) room -= Reserve.Callback;
+  if (call.isSafe && call.received === 0) room -= Reserve.Block2;
   const size = call.isBlockwise ? Math.min(call.sendSize, largestBlock(room - Size.UploadOptions)) : 0;
   // A body that is sent whole needs no room for the options of a block.
   const limit = offset > 0 ? size : Math.max(0, call.isBlockwise ? Math.min(room, call.sendSize) : room);
   if (!writeRange(call, message, offset, limit)) return false;
   const more = call.sendTotal < 0 || call.sendTotal > offset + limit;
   if (more || offset > 0) {
-    const block = size === 0 ? -1 : blockValue(offset, size, more);
+    const block = size === 0 || call.received > 0 ? -1 : blockValue(offset, size, more);
     if (block < 0) {
       call.end(Outcome.RequestTooLarge);
       return false;
