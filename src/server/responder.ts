@@ -1,0 +1,280 @@
+import {
+  blockHasMore,
+  blockOffset,
+  blockSize,
+  Code,
+  type IncomingCommunication,
+  Option,
+  Status,
+  setting,
+} from "../index.js";
+import type { Echoes } from "./echo.js";
+import { Has, Room, Run, Stage } from "./enums.js";
+import { Exchange, isSafe } from "./exchange.js";
+import type { Notifier } from "./notifier.js";
+import type { Observer } from "./observers.js";
+import type { Handler, ServerOptions } from "./options.js";
+import { meetsPreconditions } from "./preconditions.js";
+import { Needs, type Resource } from "./resource.js";
+import { Results } from "./results.js";
+import { Router } from "./router.js";
+import type { Shared } from "./shared.js";
+import type { Uploads } from "./uploads.js";
+
+enum Amplification {
+  /** Ethernet, IPv6 and UDP headers, which count on both sides (RFC 9175 §2.4). */
+  Headers = 62,
+  /** A group cannot be challenged, so it gets blocks of this size. */
+  MulticastBlock = 64,
+}
+
+/** Takes a request from its arrival to its response. The optional tables are there once a resource needs them. */
+export class Responder {
+  private readonly exchanges: readonly Exchange[];
+  readonly router = new Router();
+  private readonly shared: Shared;
+  /** 0 for no limit. */
+  readonly amplification: number;
+  notifier: Notifier | undefined = undefined;
+  uploads: Uploads | undefined = undefined;
+  echoes: Echoes | undefined = undefined;
+  readonly results: Results;
+  fallback: Resource | undefined = undefined;
+  proxy: Resource | undefined = undefined;
+
+  constructor(shared: Shared, options: ServerOptions) {
+    this.shared = shared;
+    this.amplification = setting("amplification", options.amplification, 0, 3, 1000);
+    this.results = new Results(shared, options);
+    this.exchanges = shared.endpoint.incomingPool.map((via, slot) => new Exchange(shared, this.results, via, slot));
+  }
+
+  serve(incoming: IncomingCommunication): void {
+    const first = this.exchanges[0];
+    const exchange = first.via === incoming ? first : this.exchangeOf(incoming);
+    const request = incoming.request;
+    const mask = request.optionMask;
+    const proxied = mask < 0 && (request.hasOption(Option.ProxyUri) || request.hasOption(Option.ProxyScheme));
+    const resource = proxied ? this.proxy : (this.router.find(request) ?? this.fallback);
+    exchange.request = request;
+    exchange.response = incoming.response;
+    exchange.run = Run.Idle;
+    exchange.stage = Stage.Answer;
+    exchange.upload = undefined;
+    exchange.silent = false;
+    if (resource === undefined || !resource.isOn) {
+      exchange.refuse(proxied ? Code.ProxyingNotSupported : Code.NotFound);
+      this.send(exchange);
+      return;
+    }
+    exchange.resource = resource;
+    const method = request.code;
+    const handler = resource.handlers[method];
+    // Most requests are a GET with nothing but a path, which no check can refuse.
+    const bare = method === Code.Get && mask === Has.UriPath && !resource.guarded && !incoming.multicast;
+    if (bare && handler !== undefined && incoming.context === 0) {
+      exchange.format = resource.formats === undefined ? -1 : resource.formats[0];
+      exchange.body.offset = 0;
+      exchange.body.size = this.shared.blockSize;
+      this.run(exchange, handler);
+    } else if (incoming.multicast && (!resource.multicast || mask & Has.Block1)) incoming.scheduleNoResponse();
+    else if (this.admit(exchange, handler) && this.takeBlocks(exchange)) this.start(exchange, handler as Handler);
+    else this.send(exchange);
+  }
+
+  resume(ticket: number, handler: Handler): Status {
+    const exchange: Exchange | undefined = ticket >= 0 ? this.exchanges[ticket % Room.Slots] : undefined;
+    if (exchange === undefined || exchange.ticket !== ticket || exchange.run < Run.Deferring) return Status.Forbidden;
+    const incoming = exchange.via as IncomingCommunication;
+    if (!incoming.isOpen || incoming.serial >>> 0 !== Math.floor(ticket / Room.Slots)) return Status.Forbidden;
+    if (exchange.successor !== undefined) return Status.Forbidden;
+    if (typeof handler !== "function") return Status.Invalid;
+    if (exchange.run === Run.Deferring) exchange.successor = handler;
+    else if (exchange.upload !== undefined && exchange.upload.holder !== exchange) return Status.Forbidden;
+    else {
+      this.run(exchange, handler);
+      this.shared.endpoint.wake();
+    }
+    return Status.Ok;
+  }
+
+  /** Call it when the endpoint has ended an exchange that the application had not answered. */
+  abandon(incoming: IncomingCommunication): void {
+    const exchange = this.exchangeOf(incoming);
+    if (exchange.run !== Run.Deferred) return;
+    exchange.run = Run.Idle;
+    if (exchange.upload?.holder === exchange) exchange.upload.release();
+    if (observeValue(exchange) === 0) this.notifier?.deregister(incoming);
+  }
+
+  private exchangeOf(incoming: IncomingCommunication): Exchange {
+    return this.exchanges[this.shared.endpoint.incomingPool.indexOf(incoming)];
+  }
+
+  /** Checks what can be checked without the handler, and writes the response if the request fails. */
+  private admit(exchange: Exchange, handler: Handler | undefined): boolean {
+    const { request, resource, via } = exchange;
+    const protection = (via.peer.association !== 0 ? Needs.Dtls : 0) | (via.context !== 0 ? Needs.Oscore : 0);
+    let code: Code = Code.Empty;
+    if (resource.needs !== 0 && (resource.needs & protection) === 0) code = Code.Unauthorized;
+    else if (handler === undefined) code = resource === this.fallback ? Code.NotFound : Code.MethodNotAllowed;
+    else if (!exchange.negotiate()) code = Code.NotAcceptable;
+    else if (resource.accepts !== undefined && !takesFormat(exchange, resource.accepts)) {
+      code = Code.UnsupportedContentFormat;
+    }
+    if (code !== Code.Empty) {
+      exchange.refuse(code);
+      return false;
+    }
+    const observe = observeValue(exchange);
+    if (observe === 1) this.notifier?.deregister(via as IncomingCommunication);
+    const echoes = this.echoes;
+    if (echoes === undefined) return true;
+    // What has effects, or brings notifications, cannot wait to be judged by the size of its response.
+    const mustProve =
+      this.amplification !== 0 &&
+      !echoes.isProved(exchange) &&
+      (isSafe(request.code) ? observe === 0 && resource.notifier !== undefined : !exchange.multicast);
+    if (!mustProve && (resource.freshMs === 0 || echoes.isFresh(exchange, resource.freshMs))) return true;
+    echoes.challenge(exchange);
+    return false;
+  }
+
+  /** Deals with Block1, Block2 and preconditions. Returns false if that has written the response. */
+  private takeBlocks(exchange: Exchange): boolean {
+    const { request, resource, body } = exchange;
+    const method = request.code;
+    const block1 = request.readUint(Option.Block1);
+    const block2 = request.readUint(Option.Block2);
+    const offset = block2 < 0 ? 0 : blockOffset(block2);
+    let size = block2 < 0 ? 1024 : blockSize(block2);
+    if (size > 1024 || (block1 >= 0 && blockSize(block1) > 1024)) {
+      exchange.refuse(Code.BadRequest);
+      return false;
+    }
+    if (this.amplification !== 0 && exchange.multicast) size = Math.min(size, Amplification.MulticastBlock);
+    body.select(offset, size);
+    const policy = method === Code.Get || method === Code.Delete ? undefined : resource.upload;
+    if (offset > 0 && method !== Code.Get) {
+      // A FETCH runs again, unless it leaves out a body that it had before.
+      const isFetch = method === Code.Fetch && block1 < 0;
+      const hasBody = request.payloadLength > 0;
+      const result = isFetch && hasBody ? undefined : this.results.find(exchange);
+      if (result !== undefined || !isFetch || (policy !== undefined && !hasBody)) {
+        if (result !== undefined) result.serve(exchange);
+        else exchange.refuse(Code.RequestEntityIncomplete);
+        return false;
+      }
+    }
+
+    const isFirst = block1 < 0 || blockOffset(block1) === 0;
+    const isLast = block1 < 0 || !blockHasMore(block1);
+    // A body that is only collected has changed nothing yet, and another client may have got in first.
+    const checks = isFirst || (isLast && policy !== undefined && policy.chunk === undefined);
+    if (checks && request.optionMask & (Has.IfMatch | Has.IfNoneMatch) && !this.uploads?.isRepeat(exchange)) {
+      if (!meetsPreconditions(exchange)) {
+        this.uploads?.giveUp(exchange);
+        return false;
+      }
+    }
+    if (policy !== undefined) return (this.uploads as Uploads).receive(exchange, policy, block1);
+    if (isFirst && isLast) return method === Code.Get || offset > 0 || this.results.makeRoom(exchange);
+    if (!isFirst) exchange.refuse(Code.RequestEntityIncomplete);
+    else {
+      const room = this.shared.endpoint.messageSize - (request.payloadStart - request.start);
+      exchange.refuse(Code.RequestEntityTooLarge).uintOption(Option.Size1, room);
+    }
+    return false;
+  }
+
+  private start(exchange: Exchange, handler: Handler): void {
+    const upload = exchange.upload;
+    if (upload === undefined) this.run(exchange, handler);
+    else this.run(exchange, (upload.begun ? undefined : exchange.resource.upload?.begin) ?? skip);
+  }
+
+  /** Runs a handler, and those of an upload that follow it, and sends the response unless one defers. */
+  private run(exchange: Exchange, handler: Handler): void {
+    if (!exchange.call(handler)) return;
+    const upload = exchange.upload;
+    const next = upload === undefined ? undefined : this.uploads?.next(exchange, upload);
+    if (next !== undefined) {
+      this.run(exchange, next);
+      return;
+    }
+    const { request, response, resource } = exchange;
+    if (exchange.stage === Stage.Answer) {
+      if (!isSafe(request.code) && response.isSuccess) resource.version = (resource.version + 1) | 0;
+      exchange.body.close();
+    } else exchange.body.discard();
+    if (upload !== undefined) {
+      exchange.body.check();
+      this.uploads?.settle(exchange, upload);
+    }
+    this.send(exchange);
+  }
+
+  private send(exchange: Exchange): void {
+    const { request, response } = exchange;
+    const incoming = exchange.via as IncomingCommunication;
+    const mask = request.optionMask;
+    if (this.amplification !== 0) this.limit(exchange);
+    if (mask & Has.Block1 && response.isSuccess && response.code !== Code.Continue) {
+      response.uintOption(Option.Block1, request.readUint(Option.Block1));
+    }
+    const observer = mask & Has.Observe ? this.observe(exchange) : undefined;
+    exchange.body.check();
+    // Protection hides the code, so it is read first.
+    let sent = observer === undefined || response.isSuccess;
+    if (exchange.silent || (mask < 0 && isUnwanted(exchange))) incoming.scheduleNoResponse();
+    else if (incoming.scheduleResponse() !== Status.Ok) {
+      sent = false;
+      this.shared.counters.unsent++;
+      incoming.reset();
+    } else if (observer !== undefined && !request.isConfirmable) observer.messageId = response.messageId;
+    if (observer !== undefined && !sent) this.notifier?.deregister(incoming);
+  }
+
+  /** Replaces a response that is too large for a peer that has not proved its address (RFC 9175 §2.6). */
+  private limit(exchange: Exchange): void {
+    const allowed = this.amplification * (exchange.request.length + Amplification.Headers) - Amplification.Headers;
+    const echoes = this.echoes as Echoes;
+    if (exchange.response.length > allowed && !echoes.isProved(exchange)) echoes.challenge(exchange);
+  }
+
+  /** Acts on the Observe option of a request, now that its response is known. */
+  private observe(exchange: Exchange): Observer | undefined {
+    const { request, response } = exchange;
+    const value = observeValue(exchange);
+    // RFC 7959 §2.6: a request for a later block is no registration.
+    if (value < 0 || request.readUint(Option.Block2) > 15) return undefined;
+    const observable = response.isSuccess && exchange.resource.notifier !== undefined && exchange.upload === undefined;
+    if (value === 0 && observable && !exchange.silent) return this.notifier?.register(exchange);
+    this.notifier?.deregister(exchange.via as IncomingCommunication);
+    return undefined;
+  }
+}
+
+function skip(): void {}
+
+/** 0 to register, 1 to deregister, or -1. */
+function observeValue(exchange: Exchange): number {
+  const request = exchange.request;
+  const value = request.optionMask & Has.Observe && isSafe(request.code) ? request.readUint(Option.Observe, 3) : -1;
+  return value > 1 ? -1 : value;
+}
+
+/** A body with no Content-Format passes, except where RFC 8132 requires one. */
+function takesFormat(exchange: Exchange, accepts: readonly number[]): boolean {
+  const request = exchange.request;
+  const format = request.contentFormat;
+  if (request.code === Code.Get || request.code === Code.Delete) return true;
+  if (format >= 0) return accepts.includes(format);
+  return request.code < Code.Fetch || request.payloadLength === 0 || request.readUint(Option.Block1) > 15;
+}
+
+/** Whether No-Response rules out the class of the response (RFC 7967 §2.1). */
+function isUnwanted(exchange: Exchange): boolean {
+  const classes = exchange.request.readUint(Option.NoResponse, 1);
+  return classes > 0 && ((classes >> ((exchange.response.code >> 5) - 1)) & 1) === 1;
+}

@@ -1,0 +1,152 @@
+import { type EncodedMessage, Option, Peer } from "../index.js";
+import { scramble } from "./body.js";
+import type { Exchange } from "./exchange.js";
+import type { Shared } from "./shared.js";
+import { Timer } from "./timers.js";
+
+/** @internal */
+export enum Use {
+  Free = 0,
+  /** Kept in case its peer asks again, but given up if another needs the room. */
+  Spare = 1,
+  Busy = 2,
+}
+
+/** The options that say which operation a block belongs to (RFC 7959 §2.5, RFC 9175 §3.3). */
+function namesOperation(option: number): boolean {
+  switch (option) {
+    case Option.UriHost:
+    case Option.UriPort:
+    case Option.UriPath:
+    case Option.UriQuery:
+    case Option.ProxyUri:
+    case Option.ProxyScheme:
+    case Option.RequestTag:
+      return true;
+    default:
+      return false;
+  }
+}
+
+/** A body that is on its way in or out, over several requests. */
+export abstract class Transfer extends Timer {
+  /** @internal */
+  use: Use = Use.Free;
+  /** Who is at the other end. */
+  readonly peer = new Peer();
+  /** The OSCORE context that protects its requests, or 0. */
+  context = 0;
+  /** 64 bits of hash over the method, the target and the Request-Tag, so that their length has no limit. @internal */
+  high = 0;
+  /** @internal */
+  low = 0;
+  /** @internal */
+  readonly shared: Shared;
+
+  /** @internal */
+  constructor(shared: Shared) {
+    super();
+    this.shared = shared;
+    shared.timers.reserve(this);
+  }
+
+  /** Starts the wait for the next request. @internal */
+  touch(use: Use): void {
+    const shared = this.shared;
+    this.use = use;
+    shared.timers.set(this, shared.now() + shared.transferTimeoutMs);
+  }
+
+  /** @internal */
+  release(): void {
+    this.use = Use.Free;
+    this.shared.timers.clear(this);
+  }
+
+  /** @internal */
+  override onDue(_now: number): void {
+    if (this.use === Use.Busy) this.shared.counters.transfersAbandoned++;
+    this.release();
+  }
+}
+
+/** A fixed table of transfers. Each is known by its peer, security context, method, target and Request-Tag. */
+export class Transfers<T extends Transfer> {
+  readonly all: readonly T[];
+  protected readonly shared: Shared;
+  private high = 0;
+  private low = 0;
+
+  constructor(shared: Shared, all: readonly T[]) {
+    this.shared = shared;
+    this.all = all;
+  }
+
+  get busyCount(): number {
+    let count = 0;
+    for (let i = 0; i < this.all.length; i++) if (this.all[i].use === Use.Busy) count++;
+    return count;
+  }
+
+  /** The transfer that a request belongs to. */
+  find(exchange: Exchange): T | undefined {
+    let hashed = false;
+    for (let i = 0; i < this.all.length; i++) {
+      const transfer = this.all[i];
+      if (transfer.use === Use.Free || transfer.context !== exchange.context) continue;
+      if (!transfer.peer.equals(exchange.peer)) continue;
+      if (!hashed) this.hash(exchange.request);
+      hashed = true;
+      if (transfer.high === this.high && transfer.low === this.low) return transfer;
+    }
+    return undefined;
+  }
+
+  /** A free transfer, or else the spare one that has waited longest. */
+  vacant(): T | undefined {
+    let oldest: T | undefined;
+    for (let i = 0; i < this.all.length; i++) {
+      const transfer = this.all[i];
+      if (transfer.use === Use.Free) return transfer;
+      if (transfer.use === Use.Spare && (oldest === undefined || ((transfer.dueAt - oldest.dueAt) | 0) < 0)) {
+        oldest = transfer;
+      }
+    }
+    return oldest;
+  }
+
+  /** Gives a transfer to a request. */
+  assign(transfer: T, exchange: Exchange): T {
+    this.hash(exchange.request);
+    transfer.high = this.high;
+    transfer.low = this.low;
+    transfer.peer.copyFrom(exchange.peer);
+    transfer.context = exchange.context;
+    transfer.touch(Use.Busy);
+    return transfer;
+  }
+
+  releasePeer(peer: Peer): void {
+    for (let i = 0; i < this.all.length; i++) {
+      if (this.all[i].use !== Use.Free && this.all[i].peer.equals(peer)) this.all[i].release();
+    }
+  }
+
+  private hash(request: EncodedMessage): void {
+    this.high = this.shared.seed;
+    this.low = request.code;
+    for (let cursor = request.firstOption(); cursor !== 0; cursor = request.nextOption(cursor)) {
+      const option = request.optionNumber(cursor);
+      if (!namesOperation(option)) continue;
+      this.absorb(option << 16);
+      const end = request.optionEnd(cursor);
+      for (let at = request.optionStart(cursor); at < end; at++) this.absorb(request.bytes[at]);
+    }
+  }
+
+  private absorb(value: number): void {
+    const mixed = this.low ^ scramble(this.high + value);
+    this.low = this.high;
+    this.high = mixed;
+  }
+}
