@@ -2,7 +2,6 @@
 import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { root } from "../ready.mjs";
 
@@ -131,7 +130,8 @@ function startDisplay() {
  */
 export async function startSimulator({ library }, { headless, stdio, env, wrapper = [] }) {
   const display = headless ? await startDisplay() : undefined;
-  const folder = mkdtempSync(join(tmpdir(), "static-coap-sim-"));
+  mkdirSync(outputFolder, { recursive: true });
+  const folder = mkdtempSync(join(outputFolder, "run-"));
   writeFileSync(join(folder, "mc.so"), library);
   const [command, ...args] = [...wrapper, "mcsim", join(folder, "mc.so")];
   const child = spawn(command, args, {

@@ -55,6 +55,10 @@ static void notify(void *context)
 {
 	Socket *socket = context;
 	socket->unread = true;
+	if (socket->notifying) { // the host runs its event loop inside the callback
+		coapWatchPause(socket->watch, socket->paused = true);
+		return;
+	}
 	if (socket->onReadable) {
 		socket->notifying = true;
 		xsBeginHost(socket->the);

@@ -277,11 +277,12 @@ int coapUdpMembership(CoapUdp *udp, const CoapAddress *group, bool join)
 	if (getifaddrs(&list) < 0)
 		return errno;
 	int result = join ? ENODEV : 0;
-	for (struct ifaddrs *item = list; item; item = item->ifa_next) {
+	for (struct ifaddrs *item = list; item && result != ENOBUFS; item = item->ifa_next) {
 		if (!(item->ifa_flags & IFF_MULTICAST))
 			continue;
 		int error = membershipOn(udp, group, if_nametoindex(item->ifa_name), join);
-		if (result)
+		// An interface that lacks the group's family is passed over, but the kernel's limit is not.
+		if (result || error == ENOBUFS)
 			result = error;
 	}
 	freeifaddrs(list);
@@ -306,6 +307,8 @@ const char *coapUdpErrorText(int error)
 		return "there is no such interface with multicast";
 	case EDESTADDRREQ:
 		return "the socket is bound to one address; leave out the address option";
+	case ENOBUFS:
+		return "too many memberships; leave one, or name one interface";
 	case EAFNOSUPPORT:
 		return "the socket has no IPv6";
 	default:

@@ -171,6 +171,11 @@ export function networkTests(ipv6) {
         b.leave(group);
       }),
     ),
+    withSockets("the kernel's limit on memberships is named", {}, (a) => {
+      throwsNaming("too many memberships", () => {
+        for (let i = 0; i < 250; i++) a.join(`224.0.2.${i}`);
+      });
+    }),
     withSockets("a foreign address and an unknown interface are named", {}, (a) => {
       throwsNaming("no interface has that address", () => new UdpSocket({ address: "198.51.100.1" }));
       throwsNaming("no such interface", () => a.join("224.0.1.187%99"));
