@@ -13,7 +13,7 @@ export type { Protection, Tier } from "./endpoint/extensions.js";
 export type { IncomingCommunication } from "./endpoint/incoming.js";
 export type { DatagramHook, EndpointOptions } from "./endpoint/options.js";
 export type { OutgoingCommunication } from "./endpoint/outgoing.js";
-export { setting } from "./endpoint/settings.js";
+export { refuseUnknown, setting } from "./endpoint/settings.js";
 export type { Clock, DatagramSocket, MulticastSocket, Random } from "./endpoint/socket.js";
 export { Backoff, Transmission, type TransmissionOptions } from "./endpoint/transmission.js";
 export { copyBytes, equalBytes } from "./memory/bytes.js";

@@ -7,13 +7,13 @@ import { Message } from "../wire/message.js";
 import type { Communication } from "./communication.js";
 import { Counters } from "./counters.js";
 import { DuplicateTable } from "./duplicates.js";
-import { Limit } from "./enums.js";
+import { Limit, OutgoingState } from "./enums.js";
 import type { Protection } from "./extensions.js";
 import { IncomingCommunication } from "./incoming.js";
 import { MessageIds } from "./message-ids.js";
 import type { DatagramHook, EndpointOptions } from "./options.js";
 import { OutgoingCommunication } from "./outgoing.js";
-import { setting } from "./settings.js";
+import { refuseUnknown, setting } from "./settings.js";
 import type { Clock, DatagramSocket, Random } from "./socket.js";
 import { Transmission } from "./transmission.js";
 
@@ -51,7 +51,7 @@ export class Core {
   outgoing: OutgoingCommunication;
   readonly incomingPool: IncomingCommunication[];
   readonly outgoingPool: OutgoingCommunication[];
-  /** Critical options that the application knows, beyond those of RFC 7252. */
+  /** Critical options that the application knows, beyond those of RFC 7252: `n` in requests, `~n` in responses. */
   readonly recognized: number[] = [];
   /** Whether there are times in the tables, which a sweep at `sweepAt` must clear before the clock wraps. */
   sweepPending = false;
@@ -72,12 +72,18 @@ export class Core {
     if (typeof options?.socket?.receive !== "function") {
       throw new TypeError("socket is missing or is no socket; pass one from a target, such as static-coap/node");
     }
+    refuseUnknown(
+      options,
+      "socket, clock, random, incoming, outgoing, messageSize, duplicates, replyBytes, strictDuplicates, idSpaces, nstart, ackTimeoutMs, ackRandomFactor, maxRetransmit, ackDelayMs, answerTimeoutMs, leisureMs, onDatagram",
+    );
+    if (options.onDatagram !== undefined && typeof options.onDatagram !== "function")
+      throw new TypeError("onDatagram must be a function");
     const incoming = setting("incoming", options.incoming, 4, 0, 1024);
     const outgoing = setting("outgoing", options.outgoing, 4, 0, 1024);
     const size = setting("messageSize", options.messageSize, 1152, 32, 65507);
     const records = setting("duplicates", options.duplicates, 4 * incoming || 1, 1, 16000);
     const cells = cellsFor(setting("replyBytes", options.replyBytes, size + 32 * records, size, 1 << 26));
-    const idSpaces = setting("idSpaces", options.idSpaces, 2 * outgoing || 1, 1, 4096);
+    const idSpaces = setting("idSpaces", options.idSpaces, 2 * Math.max(incoming, outgoing, 1), 1, 4096);
     this.socket = options.socket;
     this.onDatagram = options.onDatagram;
     this.clock = options.clock ?? options.socket.clock;
@@ -95,7 +101,7 @@ export class Core {
     this.answerTimeoutMs = setting("answerTimeoutMs", options.answerTimeoutMs, 60_000, 1, Limit.DurationMs);
     this.leisureMs = setting("leisureMs", options.leisureMs, 5000, 0, 3_600_000);
     this.nstart = setting("nstart", options.nstart, 1, 1, 1024);
-    this.strictDuplicates = options.strictDuplicates === true;
+    this.strictDuplicates = Boolean(options.strictDuplicates);
 
     const arena = new Arena(
       MessageIds.wordsFor(idSpaces) + DuplicateTable.wordsFor(records, cells),
@@ -150,6 +156,22 @@ export class Core {
     } catch {
       this.counters.hookErrors++;
     }
+  }
+
+  /** RFC 7252 §4.7: an exchange is outstanding until it is acknowledged or answered. */
+  reachesNstart(to: Peer): boolean {
+    const { outgoingPool, outgoingBusy, nstart } = this;
+    if (outgoingBusy < nstart) return false;
+    let outstanding = 0;
+    for (let i = 0; i < outgoingPool.length; i++) {
+      const { phase, peer } = outgoingPool[i];
+      if (phase !== OutgoingState.Idle && phase !== OutgoingState.AwaitingResponse && peer.equals(to)) outstanding++;
+    }
+    return outstanding >= nstart;
+  }
+
+  waitMs(peer: Peer): number {
+    return this.reachesNstart(peer) ? Number.POSITIVE_INFINITY : this.ids.waitMs(peer, this.clock.now());
   }
 
   /** A message id for this peer, or -1. It is barred for a little longer than its lifetime, as it may leave late. */

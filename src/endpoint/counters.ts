@@ -27,6 +27,8 @@ export class Counters {
   duplicatesFull = 0;
   /** Requests that were forgotten early, and so could run twice. */
   evictions = 0;
+  /** Remembered requests whose reply was given up for want of `replyBytes`. A duplicate then gets an empty ACK. */
+  repliesDropped = 0;
   /** Calls that returned `Status.Busy`. */
   busy = 0;
   socketErrors = 0;

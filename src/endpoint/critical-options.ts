@@ -45,7 +45,7 @@ export function badCriticalOption(message: EncodedMessage, recognized: readonly 
   for (let cursor = message.firstOption(); cursor !== 0; cursor = message.nextOption(cursor)) {
     const number = message.optionNumber(cursor);
     if (number & 1) {
-      const known = (isRequest && isBasic(number)) || recognized.includes(number);
+      const known = isRequest ? isBasic(number) || recognized.includes(number) : recognized.includes(~number);
       if (!known || !isWellFormed(number, message.optionLength(cursor), number === previous)) return number;
     }
     previous = number;

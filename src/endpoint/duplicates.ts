@@ -24,6 +24,7 @@ enum Table {
   /** Records that firm ones never take, so that a repeated PUT or response is still known in a full table. */
   SpareRecords = 2,
   ListHead = 3,
+  SweepIntervalMs = 1000,
 }
 
 /**
@@ -48,6 +49,7 @@ export class DuplicateTable {
   private firmCount = 0;
   private firmCells = 0;
   private free = 0;
+  private sweptAt = 0;
   private readonly capacity: number;
   private readonly counters: Counters;
 
@@ -96,9 +98,12 @@ export class DuplicateTable {
   add(peer: Peer, id: number, firm: boolean, now: number, lifetimeMs: number, start: number, length: number): void {
     const words = this.words;
     const cells = cellsFor(length);
-    if (!firm && this.firmCells + cells > this.replies.capacity) return;
-    while (firm && (this.firmCount === this.capacity || this.firmCells + cells > this.replies.capacity))
-      this.evict(now);
+    this.sweepNowAndThen(now);
+    if (firm && this.firmCount === this.capacity) this.evict(now);
+    while (this.firmCells + cells > this.replies.capacity) {
+      if (!firm) return;
+      this.dropLargestReply();
+    }
     while (this.free === 0 || this.replies.available < cells) this.remove(words[this.spareList + Field.Newer]);
 
     const record = this.free;
@@ -122,26 +127,45 @@ export class DuplicateTable {
   }
 
   /**
-   * 0 if `count` more firm records, each with a reply of `length` bytes, fit without an eviction. Otherwise the
-   * milliseconds, at least 1, until the oldest expires.
+   * 0 if one more firm record fits beside `promised` others, each with a reply of `length` bytes. Otherwise the
+   * milliseconds until it may: when the oldest expires, or soon if the promises are what is in the way.
    */
-  waitForRoom(count: number, length: number, now: number): number {
-    while (
-      this.firmCount + count > this.capacity ||
-      this.firmCells + count * cellsFor(length) > this.replies.capacity
-    ) {
-      if (this.firmCount === 0) return 1;
-      const oldest = this.words[this.firmList + Field.Newer];
-      if (this.timeLeft(oldest, now) > 0) return this.timeLeft(oldest, now);
-      this.remove(oldest);
-    }
-    return 0;
+  waitForRoom(promised: number, length: number, now: number): number {
+    this.sweepNowAndThen(now);
+    if (this.fits(promised + 1, length)) return 0;
+    return this.fits(1, length) ? 1 : Math.max(1, this.timeLeft(this.words[this.firmList + Field.Newer], now));
   }
 
-  /** Removes what has expired, before the clock can wrap and make it look young. */
+  /** Removes what has expired. It must be called before the clock can wrap and make a record look young. */
   sweep(now: number): void {
+    this.sweptAt = now;
     this.sweepList(this.firmList, now);
     this.sweepList(this.spareList, now);
+  }
+
+  /** Lifetimes differ, so an expired record can lie anywhere, but a walk for each message would cost too much. */
+  private sweepNowAndThen(now: number): void {
+    if ((now - this.sweptAt) >>> 0 >= Table.SweepIntervalMs) this.sweep(now);
+  }
+
+  private fits(count: number, length: number): boolean {
+    return (
+      this.firmCount + count <= this.capacity && this.firmCells + count * cellsFor(length) <= this.replies.capacity
+    );
+  }
+
+  /** Makes room for a reply. The record that loses its own stays, so its request still runs only once. */
+  private dropLargestReply(): void {
+    const words = this.words;
+    let largest = words[this.firmList + Field.Newer];
+    for (let record = largest; record !== this.firmList; record = words[record + Field.Newer]) {
+      if (words[record + Field.Reply] > words[largest + Field.Reply]) largest = record;
+    }
+    const length = words[largest + Field.Reply] >> 1;
+    this.replies.release(words[largest + Field.ReplyCell], length);
+    this.firmCells -= cellsFor(length);
+    words[largest + Field.Reply] = 1;
+    this.counters.repliesDropped++;
   }
 
   private sweepList(list: number, now: number): void {

@@ -4,7 +4,7 @@ import { Status } from "../wire/enums.js";
 import type { Communication } from "./communication.js";
 import { Core } from "./core.js";
 import type { Counters } from "./counters.js";
-import { EndpointEvent, type IncomingEvent, type OutgoingEvent, OutgoingState } from "./enums.js";
+import { EndpointEvent, IncomingEvent, type OutgoingEvent, OutgoingState } from "./enums.js";
 import type { Protection, Tier } from "./extensions.js";
 import type { IncomingCommunication } from "./incoming.js";
 import type { DatagramHook, EndpointOptions } from "./options.js";
@@ -33,6 +33,7 @@ export class CoapEndpoint {
   private receivesInARow = 0;
   private nextOutgoing = 0;
   private closed = false;
+  private lastEvent: CoapEvent = EndpointEvent.Nothing;
 
   /** Takes all the memory that the endpoint will use. Throws on a bad option, and names it. */
   constructor(options: EndpointOptions) {
@@ -42,6 +43,7 @@ export class CoapEndpoint {
   /** Does a bounded piece of work and says what happened. Call it until it returns `EndpointEvent.Nothing`. */
   process(): CoapEvent {
     const event = this.step();
+    this.lastEvent = event;
     if (event === EndpointEvent.Nothing || event === EndpointEvent.Handled) return event;
     const tiers = this.tiers;
     for (let i = 0; i < tiers.length; i++) if (tiers[i].handle(event)) return EndpointEvent.Handled;
@@ -84,6 +86,14 @@ export class CoapEndpoint {
   }
 
   /**
+   * How long scheduling to this peer would return `Busy`: 0 if it would not, `Infinity` while NSTART waits for another
+   * communication, or the milliseconds until message ids are free. On a secure socket, give the peer of a draft.
+   */
+  waitMs(peer: Peer): number {
+    return this.core.waitMs(peer);
+  }
+
+  /**
    * Claims the message of an `Unhandled` event, such as a notification or a further reply to a multicast request.
    * A confirmable one is acknowledged at once; without this call the next `process()` resets it.
    *
@@ -102,12 +112,14 @@ export class CoapEndpoint {
   }
 
   /**
-   * Declares that the application understands a critical option, which would otherwise get 4.02 or a reset. Those of
-   * RFC 7252 need no declaring. Allocates: call it at start-up.
+   * Declares that the application understands a critical option, which would otherwise get 4.02 or a reset: in requests,
+   * in responses, or by default in both. Those of RFC 7252 need no declaring. Allocates: call it at start-up.
    */
-  recognize(option: number): void {
+  recognize(option: number, where?: "requests" | "responses"): void {
     const number = setting("option", option, 0, 0, 0xffff);
-    if (!this.core.recognized.includes(number)) this.core.recognized.push(number);
+    const recognized = this.core.recognized;
+    if (where !== "responses" && !recognized.includes(number)) recognized.push(number);
+    if (where !== "requests" && !recognized.includes(~number)) recognized.push(~number);
   }
 
   /** Has `process()` and `nextTimeout()` drive a tier as well. Allocates: call it at start-up. */
@@ -189,14 +201,14 @@ export class CoapEndpoint {
     return this.core.outgoingPool.length - this.core.outgoingBusy;
   }
 
-  /** The message that caused the latest event, unless that is `Request`. Valid until the next `process()`. */
+  /** The message that caused the latest event; for a duplicate, the reply that it got. Valid until the next `process()`. */
   get received(): EncodedMessage {
-    return this.core.received;
+    return this.lastEvent === IncomingEvent.Request ? this.core.incoming.request : this.core.received;
   }
 
   /** Who sent `received`, or whose association closed. Valid until the next `process()`. */
   get sender(): Peer {
-    return this.core.sender;
+    return this.lastEvent === IncomingEvent.Request ? this.core.incoming.peer : this.core.sender;
   }
 
   /** Whether every communication is idle. */

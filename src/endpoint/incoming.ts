@@ -87,7 +87,6 @@ export class IncomingCommunication extends Communication {
 
   /** Drops the exchange, from any state, and sends nothing more. A request that must not run twice is remembered. */
   reset(): void {
-    if (this.phase === IncomingState.Idle) return;
     if (this.ackOwed && this.retention !== Retention.Firm) this.retention = Retention.None;
     this.finish(0);
   }
@@ -118,6 +117,10 @@ export class IncomingCommunication extends Communication {
   private respond(state: IncomingState): Status {
     if (!this.isOpen) return Status.Forbidden;
     const response = this.response;
+    const request = this.request;
+    if (response.tokenLength !== request.tokenLength) {
+      response.token(request.bytes, request.tokenStart, request.tokenStart + request.tokenLength);
+    }
     if (response.status !== Status.Ok) return response.status;
     if (!response.isResponse) return Status.Invalid;
     if (this.multicast && !response.isSuccess) return this.scheduleNoResponse();
@@ -208,9 +211,9 @@ export class IncomingCommunication extends Communication {
   }
 
   private awaitResponse(): number {
-    this.acknowledge();
     this.phase = IncomingState.AwaitingResponse;
     this.deadline = (this.receivedAt + this.core.answerTimeoutMs) | 0;
+    this.acknowledge();
     return IncomingEvent.SendAck;
   }
 
@@ -233,6 +236,7 @@ export class IncomingCommunication extends Communication {
 
   private finish(replyLength: number): void {
     const core = this.core;
+    if (this.phase === IncomingState.Idle) return;
     this.phase = IncomingState.Idle;
     this.aborted = false;
     core.incomingBusy--;

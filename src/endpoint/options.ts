@@ -4,7 +4,7 @@ import type { TransmissionOptions } from "./transmission.js";
 
 /**
  * Sees a datagram before it is sent, or before it is read. The bytes and the peer are valid only during the call.
- * A datagram that was too large is shown as far as it fitted.
+ * A datagram that was too large is shown as far as it fitted. The hook is for watching: it should not call the endpoint.
  */
 export type DatagramHook = (sending: boolean, bytes: Uint8Array, start: number, length: number, peer: Peer) => void;
 
@@ -26,7 +26,7 @@ export interface EndpointOptions extends TransmissionOptions {
   replyBytes?: number;
   /** Refuse a request with 5.03 when there is no room to remember it, and never forget one early. Default false. */
   strictDuplicates?: boolean;
-  /** How many counters of message ids the peers are spread over, from 1 to 4096. Default: 2 for each of `outgoing`. */
+  /** How many counters of message ids the peers are spread over, from 1 to 4096. Default: twice the larger pool. */
   idSpaces?: number;
   /** NSTART: how many unacknowledged messages one peer may have. Default 1. */
   nstart?: number;

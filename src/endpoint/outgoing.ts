@@ -57,7 +57,7 @@ export class OutgoingCommunication extends Communication {
    * with this peer, or the milliseconds until message ids are free again.
    */
   get waitMs(): number {
-    return this.reachesNstart() ? Number.POSITIVE_INFINITY : this.core.ids.waitMs(this.peer, this.core.clock.now());
+    return this.core.waitMs(this.peer);
   }
 
   /** Sends `message` as a confirmable request. After an empty ACK, it waits `timeoutMs` for the separate response. */
@@ -86,12 +86,12 @@ export class OutgoingCommunication extends Communication {
 
   /**
    * Sends a non-confirmable request once more, as soon as the back-off allows, and starts its timeout again.
-   * A ping is repeated anyway. `Forbidden` once the retransmissions are used up.
+   * A ping is repeated anyway. `Forbidden` once the retransmissions are used up or MAX_TRANSMIT_SPAN is over.
    */
   scheduleRetransmission(): Status {
     if (this.phase !== OutgoingState.SendingNon && this.phase !== OutgoingState.SendingPing) return Status.Forbidden;
     if (this.queued) return Status.Ok;
-    if (this.backoff.remaining === 0) return Status.Forbidden;
+    if (!this.backoff.canRetransmit(this.core.clock.now())) return Status.Forbidden;
     if (this.phase === OutgoingState.SendingNon) {
       this.repeatWanted = true;
       this.deadline = this.backoff.deadline;
@@ -145,7 +145,7 @@ export class OutgoingCommunication extends Communication {
     if (!(timeoutMs >= 0 && timeoutMs <= Limit.DurationMs) || id > 0xffff) return Status.Invalid;
     // RFC 7252 §8.1
     if (state !== OutgoingState.SendingNon && this.peer.isMulticast) return Status.Invalid;
-    if (this.reachesNstart()) {
+    if (core.reachesNstart(this.peer)) {
       core.counters.busy++;
       return Status.Busy;
     }
@@ -171,19 +171,6 @@ export class OutgoingCommunication extends Communication {
     if (++core.outgoingBusy > core.counters.outgoingHighWater) core.counters.outgoingHighWater = core.outgoingBusy;
     core.enqueue(this);
     return Status.Ok;
-  }
-
-  /** RFC 7252 §4.7: an exchange is outstanding until it is acknowledged or answered. */
-  private reachesNstart(): boolean {
-    const { outgoingPool, outgoingBusy, nstart } = this.core;
-    if (outgoingBusy < nstart) return false;
-    let outstanding = 0;
-    for (let i = 0; i < outgoingPool.length; i++) {
-      const { phase, peer } = outgoingPool[i];
-      if (phase !== OutgoingState.Idle && phase !== OutgoingState.AwaitingResponse && peer.equals(this.peer))
-        outstanding++;
-    }
-    return outstanding >= nstart;
   }
 
   /** @internal */
@@ -259,11 +246,19 @@ export class OutgoingCommunication extends Communication {
   succeed(response: EncodedMessage): number {
     response.bytes.copyWithin(this.message.start, response.start, response.end);
     this.message.parse(this.message.start, response.length);
+    this.deadline = (this.core.clock.now() + this.core.lifetimeMs) | 0;
     return this.finish(Remains.Response, OutgoingEvent.Success);
+  }
+
+  /** Whether a separate response has the type and id of the one that is kept, within its lifetime. @internal */
+  isRepeatedBy(response: EncodedMessage, now: number): boolean {
+    if (this.remains !== Remains.Response || (this.deadline - now) >>> 0 > this.core.lifetimeMs) return false;
+    return this.message.messageId === response.messageId && this.message.type === response.type;
   }
 
   /** Goes idle, and returns the event, which is about this communication unless it is 0. @internal */
   finish(remains: Remains, event: number): number {
+    if (this.phase === OutgoingState.Idle) return EndpointEvent.Handled;
     this.phase = OutgoingState.Idle;
     this.remains = remains;
     this.aborted = false;

@@ -45,22 +45,29 @@ export function receiveReply(core: Core, whole: boolean): number {
 /** Matches a separate response by token and peer (RFC 7252 §5.3.2), or by token alone after multicast (§8.2). */
 export function receiveResponse(core: Core, whole: boolean): number {
   const { received: message, sender, outgoingPool } = core;
-  if (replayIfDuplicate(core, core.clock.now())) return OutgoingEvent.DuplicatedResponse;
-  let cancelled = false;
+  const now = core.clock.now();
+  if (replayIfDuplicate(core, now)) return OutgoingEvent.DuplicatedResponse;
+  let ended: OutgoingCommunication | undefined;
   for (let i = 0; i < outgoingPool.length; i++) {
     const call = outgoingPool[i];
     const waiting = call.phase >= OutgoingState.SendingCon && call.phase <= OutgoingState.SendingNon && !call.queued;
-    if (!waiting && call.remains !== Remains.Cancelled) continue;
-    if (!call.token.matches(message) || !(call.peer.equals(sender) || call.peer.isMulticast)) continue;
+    const repeated = call.isRepeatedBy(message, now);
+    if (!waiting && !repeated && call.remains !== Remains.Cancelled) continue;
+    if (!call.token.matches(message) || !(call.peer.equals(sender) || (call.peer.isMulticast && !repeated))) continue;
     if (waiting) return deliver(core, call, whole);
-    cancelled = true;
+    ended = call;
+  }
+  if (ended?.remains === Remains.Response) {
+    core.counters.duplicates++;
+    acknowledge(core);
+    return OutgoingEvent.DuplicatedResponse;
   }
   if (!whole || hasBadOption(core)) {
     reject(core);
     return EndpointEvent.Refused;
   }
   // The ACK spares the peer its retransmissions, but for a notification it would mean that we want more.
-  if (!cancelled || message.hasOption(Option.Observe)) return unhandled(core);
+  if (ended?.remains !== Remains.Cancelled || message.hasOption(Option.Observe)) return unhandled(core);
   acknowledge(core);
   return EndpointEvent.Handled;
 }

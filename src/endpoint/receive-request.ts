@@ -26,13 +26,13 @@ export function receiveRequest(core: Core, first: number, code: Code, multicast:
   const exchange = core.incomingBusy === 0 ? core.incomingPool[0] : fairShare(core);
   if (exchange === undefined) {
     core.counters.incomingFull++;
-    return refuseForNow(core, core.transmission.ackTimeoutMs);
+    return refuseForNow(core, core.transmission.ackTimeoutMs, retention, now);
   }
   if (retention === Retention.Firm && core.strictDuplicates) {
-    const waitMs = core.duplicates.waitForRoom(firmInProgress(core) + 1, core.messageSize, now);
+    const waitMs = core.duplicates.waitForRoom(firmInProgress(core), core.messageSize, now);
     if (waitMs > 0) {
       core.counters.duplicatesFull++;
-      return refuseForNow(core, waitMs);
+      return refuseForNow(core, waitMs, retention, now);
     }
   }
 
@@ -120,8 +120,14 @@ export function refuseTooLarge(core: Core): number {
   return refuse(core, response);
 }
 
-function refuseForNow(core: Core, waitMs: number): number {
-  return refuse(core, refusal(core, Code.ServiceUnavailable).uintOption(Option.MaxAge, Math.ceil(waitMs / 1000)));
+/** The peer will try again with a new request, so a copy of this one that is still on its way must not run. */
+function refuseForNow(core: Core, waitMs: number, retention: Retention, now: number): number {
+  const response = refusal(core, Code.ServiceUnavailable).uintOption(Option.MaxAge, Math.ceil(waitMs / 1000));
+  if (retention === Retention.Firm) {
+    const length = core.received.isConfirmable ? response.length : 0;
+    core.remember(core.received, core.sender, false, now, response.start, length);
+  }
+  return refuse(core, response);
 }
 
 /** Starts an error response to the received request. */

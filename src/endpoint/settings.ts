@@ -12,3 +12,10 @@ export function setting(name: string, value: number | undefined, fallback: numbe
       : `the largest is ${max}`;
   throw new RangeError(`${name} is ${typeof value === "string" ? `"${value}"` : value}; ${cure}`);
 }
+
+/** Throws a `RangeError` if `options` has a key that is not among `names`, which are separated by a comma and a space. */
+export function refuseUnknown(options: object, names: string): void {
+  for (const key of Object.keys(options)) {
+    if (!names.split(", ").includes(key)) throw new RangeError(`${key} is not an option; the options are ${names}`);
+  }
+}

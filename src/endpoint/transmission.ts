@@ -75,6 +75,11 @@ export class Backoff {
     this.lastChance = (now + transmission.maxTransmitSpanMs + Timing.ToleranceMs) | 0;
   }
 
+  /** Whether a retransmission is left, and there is still time for it. */
+  canRetransmit(now: number): boolean {
+    return this.remaining > 0 && ((now - this.lastChance) | 0) <= 0;
+  }
+
   /**
    * Call it once `deadline` has passed. A late call skips retransmissions, so that they stay ACK_TIMEOUT apart and
    * within MAX_TRANSMIT_SPAN.

@@ -3,8 +3,8 @@ import { Code, MessageType, Option, Wire } from "./enums.js";
 import { readDecimal, readInteger, readText } from "./text.js";
 
 /**
- * A place among a message's options, or 0 for none. It is a plain number, so any number of walks can go on at once.
- * It is valid until the message's token or options change.
+ * A place among a message's options, or 0 for none, whose value reads as empty. It is a plain number, so any number of
+ * walks can go on at once. It is valid until the message's token or options change.
  */
 export type OptionCursor = number;
 
@@ -169,7 +169,7 @@ export class EncodedMessage {
 
   /** The option after this one. */
   nextOption(cursor: OptionCursor): OptionCursor {
-    return this.cursorAt(this.optionEnd(cursor), cursor >>> 16);
+    return cursor === 0 ? 0 : this.cursorAt(this.optionEnd(cursor), cursor >>> 16);
   }
 
   /** The option after this one, if it has the same number. */
@@ -197,6 +197,7 @@ export class EncodedMessage {
   }
 
   optionLength(cursor: OptionCursor): number {
+    if (cursor === 0) return 0;
     const at = this.start + (cursor & 0xffff);
     const head = this.bytes[at];
     return (head & 15) < 13 ? head & 15 : extended(head & 15, this.bytes, at + 1 + extendedLength(head >> 4));
@@ -206,7 +207,7 @@ export class EncodedMessage {
   optionEnd(cursor: OptionCursor): number {
     const at = this.start + (cursor & 0xffff);
     const head = this.bytes[at];
-    if (head < 0xd0 && (head & 15) < 13) return at + 1 + (head & 15);
+    if (cursor !== 0 && head < 0xd0 && (head & 15) < 13) return at + 1 + (head & 15);
     return this.optionStart(cursor) + this.optionLength(cursor);
   }
 

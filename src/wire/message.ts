@@ -45,7 +45,7 @@ export class Message extends EncodedMessage {
   private sliceEnd: number = Wire.Unbounded;
   private spill: Spill | undefined = undefined;
 
-  /** Makes an empty, confirmable message in a range of `bytes`. It writes nothing if `existingLength` is given. */
+  /** Makes an empty, confirmable message in a range of `bytes`. With `existingLength`, edits the one there. */
   constructor(bytes: Uint8Array, start = 0, capacity = bytes.length - start, existingLength?: number) {
     super(bytes);
     if (!(capacity >= Wire.HeaderLength && capacity <= 0xffff && start >= 0 && start + capacity <= bytes.length)) {
@@ -57,10 +57,13 @@ export class Message extends EncodedMessage {
     else this.parse(start, existingLength);
   }
 
-  /** Takes up a message that already lies in the buffer, to edit it. `status` is `Invalid` if it is malformed. */
+  /** Takes up a message that already lies in the buffer, to edit it. A malformed one is emptied, and is `Invalid`. */
   override parse(start = this.start, length = this.length): boolean {
     const valid = super.parse(start, length) && this.end <= this.limit;
-    if (!valid) this.end = this.optionsEnd = start + Wire.HeaderLength;
+    if (!valid) {
+      this.bytes[start] &= 0xf0;
+      this.reset();
+    }
     this.status = valid ? Status.Ok : Status.Invalid;
     this.sliceStart = this.lastOption = 0;
     this.sliceEnd = Wire.Unbounded;
@@ -344,6 +347,10 @@ export class Message extends EncodedMessage {
    * code that writes a whole body can fill one block of it. `bodyLength` counts it all, and `spill` sees the rest.
    */
   slice(offset: number, size: number, spill?: Spill): this {
+    if (!(offset >= 0 && size >= 0 && Number.isInteger(offset) && Number.isInteger(size))) {
+      this.status = Status.Invalid;
+      return this;
+    }
     this.spill = spill;
     this.end = this.optionsEnd;
     this.bodyLength = 0;

@@ -124,7 +124,18 @@ test("a bad option is named in a message of one line", () => {
       (error) => error.message === message,
       message,
     );
+  assert.throws(() => new CoapEndpoint({ socket, messagesize: 64 }), /^messagesize is not an option/);
   assert.throws(() => new CoapEndpoint({}), /^socket is missing/);
+});
+
+test("an option that is recognised in responses alone still gets 4.02 in a request, and the other way round", () => {
+  const bench = new Bench();
+  bench.endpoint.recognize(Option.Block1, "responses");
+  bench.endpoint.recognize(Option.Block2, "requests");
+  bench.alice.send("40 03 0001 d1 0e 18").got("60 82 0001 ff3237");
+  bench.draft().scheduleCon();
+  bench.run().alice.send("51 45 0002 aa d1 0a 08");
+  bench.saw("Refused", "SendCon", "ResponseRejected");
 });
 
 test.run();

@@ -32,13 +32,16 @@ test("the duplicate table behaves as a plain list that forgets the oldest of the
       const known = held.find((record) => record.from === from && record.mid === mid);
       assert.is(bench.served - before, known ? 0 : 1);
       if (known) {
-        assert.is(reply, known.reply);
+        assert.is(reply, known.reply || `6000${id(mid)}`);
         continue;
       }
-      while (held.length === capacity || held.reduce((sum, record) => sum + room(record.reply), room(reply)) > 9) {
+      if (held.length === capacity) {
         const counts = held.map((record) => held.filter((other) => other.from === record.from).length);
         held.splice(counts.indexOf(Math.max(...counts)), 1);
         evictions++;
+      }
+      while (held.reduce((sum, record) => sum + room(record.reply), room(reply)) > 9) {
+        held.reduce((largest, record) => (record.reply.length > largest.reply.length ? record : largest)).reply = "";
       }
       held.push({ from, mid, reply, at: now });
     }

@@ -115,24 +115,49 @@ test("in a full table the peer that holds most loses its oldest, and it is count
   bench.done();
 });
 
-test("replies compete for room in the same way, and an expired record goes uncounted", () => {
+test("when replies compete for room the largest goes, and its request still runs once", () => {
   const bench = new Bench({ messageSize: 128, replyBytes: 256 });
+  bench.alice.send(post(1)).got("61 44 0001 aa ff01");
   bench.onRequest = (exchange) => {
     exchange.response.reservePayload(100);
     exchange.scheduleResponse();
   };
-  bench.run(1000).alice.send(post(1)).send(post(2)).send(post(3));
-  assert.equal([bench.counters.evictions, bench.counters.replyBytesHighWater], [1, 256]);
-  assert.not(runs(bench, bench.alice, post(2)));
-  bench.run(240_000).alice.send(post(4)).send(post(5));
-  assert.is(bench.counters.evictions, 1);
+  bench.bob.send(post(1)).send(post(2)).log.length = 0;
+  bench.alice.send(post(1)).got("61 44 0001 aa ff01");
+  bench.bob.send(post(1)).send(post(2)).got("60 00 0001", "61 44 0002 aa ff(00){100}");
+  assert.equal([bench.served, bench.counters.evictions, bench.counters.repliesDropped], [3, 0, 1]);
+});
+
+test("an expired record makes room, though a live one is older", () => {
+  const bench = new Bench({ duplicates: 2 });
+  bench.alice.send(post(1)).send("51 02 0002 aa");
+  bench.run(150_000).alice.send(post(3));
+  assert.not(runs(bench, bench.alice, post(1)));
+  assert.is(bench.counters.evictions, 0);
+});
+
+test("a POST that was refused for want of room does not run when a copy of it comes later", () => {
+  const bench = Bench.manual({ incoming: 1 });
+  bench.bob.send("40 01 0001");
+  bench.alice.send(post(1)).got("61 a3 0001 aa d1 01 02");
+  bench.exchange.reset();
+  bench.alice.send(post(1)).got("61 a3 0001 aa d1 01 02");
+});
+
+test("a separate response that comes again is acknowledged, though the table has forgotten it", () => {
+  const bench = new Bench({ incoming: 0 });
+  for (let i = 0; i < 4; i++) {
+    bench.draft().scheduleCon();
+    bench.run().alice.send(`41 45 ${id(i)} aa`).log.length = 0;
+  }
+  bench.alice.send("41 45 0000 aa").got("60 00 0000");
 });
 
 test("the strict setting refuses with 5.03 and Max-Age in place of forgetting", () => {
   const bench = new Bench({ duplicates: 2, strictDuplicates: true, ackRandomFactor: 1.5 });
   bench.alice.send(post(1)).send(post(2)).log.length = 0;
   bench.run(47_000).bob.send(post(1)).send("41 01 0002 aa").got("61 a3 0001 aa d1 01 c8", "61 45 0002 aa ff03");
-  assert.ok(runs(bench.run(200_000), bench.bob, post(1)));
+  assert.ok(runs(bench.run(200_000), bench.bob, post(3)));
   assert.equal([bench.counters.evictions, bench.counters.duplicatesFull], [0, 1]);
 });
 

@@ -214,4 +214,11 @@ test("a multicast request is answered after a leisure, and never with an error o
   bench.done();
 });
 
+test("a response that was started afresh still carries the request's token", () => {
+  const bench = Bench.manual();
+  bench.alice.send(GET).bench.exchange.response.header(0, Code.NotFound, 0);
+  bench.exchange.scheduleResponse();
+  bench.alice.got("61 84 0007 aa");
+});
+
 test.run();

@@ -266,4 +266,10 @@ test("a response that is too large, or has an unknown critical option, ends the 
   known.bench.saw("Success");
 });
 
+test("a non-confirmable request cannot be repeated after MAX_TRANSMIT_SPAN", () => {
+  const { bench, call } = sent((call) => call.scheduleNon());
+  bench.run(31_000);
+  assert.is(call.scheduleRetransmission(), Status.Forbidden);
+});
+
 test.run();

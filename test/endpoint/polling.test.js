@@ -117,4 +117,27 @@ test("closing frees everything, and can be done twice", () => {
   bench.done();
 });
 
+test("a hook that ends an exchange while it is sent leaves the pools in order", () => {
+  const bench = new Bench();
+  bench.endpoint.onDatagram = (sending) => {
+    if (sending) for (const each of [...bench.endpoint.incomingPool, ...bench.endpoint.outgoingPool]) each.reset();
+  };
+  bench.alice.send("40 02 0001");
+  const call = bench.draft();
+  call.message.code = Code.Content;
+  call.scheduleNotification(false);
+  bench.done();
+});
+
+test("sender and received are those of a request during its event", () => {
+  const bench = new Bench();
+  bench.alice.send("40 01 0001");
+  let seen;
+  bench.onEvent = () => {
+    seen ??= [bench.endpoint.sender.equals(bench.bob.peer), bench.endpoint.received.messageId];
+  };
+  bench.bob.send("40 01 0002");
+  assert.equal(seen, [true, 2]);
+});
+
 test.run();

@@ -124,4 +124,9 @@ test("copies a payload whole or not at all", () => {
   assert.not(message.payloadEquals(utf8("ab")));
 });
 
+test("the cursor of an absent option reads as empty", () => {
+  const message = parsed("41 01 1234 aa b1 61");
+  assert.equal([message.optionUint(0), message.optionText(0), message.nextOption(0)], [0, "", 0]);
+});
+
 test.run();

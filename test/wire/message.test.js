@@ -90,6 +90,7 @@ test("a value that cannot be encoded makes the message invalid", () => {
     (message) => message.decimal(1, -1),
     (message) => message.integer(2 ** 53),
     (message) => message.truncate(-1),
+    (message) => message.slice(-16, 32),
     (message) => Object.assign(message, { code: 404 }),
   ];
   for (const write of writes) {
@@ -165,6 +166,12 @@ test("a path is split first and decoded once", () => {
   assert.equal(optionsOf(path("/")), []);
   for (const bad of ["a", "", "/a#b", "/%4", "/%", "/%g1", "/% 1", "/%1 ", "/a/../b", "/%2e", `/${"a".repeat(256)}`])
     assert.throws(() => path(bad), /^path "/, bad);
+});
+
+test("after a malformed message was taken up, writes stay inside the range", () => {
+  const buffer = bytes("eeeeeeee 4f 01 0001 00000000 eeee");
+  new Message(buffer, 4, 8, 8).token(bytes("")).reset().text("XYZ");
+  assert.is(hex(buffer), "eeeeeeee40010001ff58595aeeee");
 });
 
 test.run();

@@ -172,6 +172,9 @@ export const incoming = {
     answer(rig, PUT, id + 20_000);
     rig.send(PUT, id + 20_000);
   }),
+  "replies that do not all fit": kind("counters.repliesDropped", (rig, id) => answer(rig, POST, id), {
+    replyBytes: 64,
+  }),
   "a strict duplicate table that is full": kind(
     "counters.duplicatesFull",
     (rig, id) => {
