@@ -1,12 +1,20 @@
 import { Peer } from "../memory/peer.js";
 
-// No regular expression is kept at module level: XS crashes if it collects while it runs one that was preloaded.
+/**
+ * The value of 1 to `most` digits, or NaN. Not a regular expression: XS crashes if it collects while it runs a
+ * preloaded one, and compiles any other each time it is reached.
+ */
+function parseDigits(text: string, radix: number, most: number): number {
+  if (text === "" || text.length > most) return Number.NaN;
+  let value = 0;
+  for (let i = 0; i < text.length; i++) value = value * radix + Number.parseInt(text[i], radix);
+  return value;
+}
 
 /** The two 16-bit groups of a dotted address. */
 function parseIPv4(text: string): number[] | undefined {
-  const dotted = /^(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})\.(0|[1-9]\d{0,2})$/;
-  const octets = dotted.exec(text)?.slice(1).map(Number);
-  if (!octets || octets.some((octet) => octet > 255)) return undefined;
+  const octets = text.split(".").map((part) => parseDigits(part, 10, part[0] === "0" ? 1 : 3));
+  if (octets.length !== 4 || !octets.every((octet) => octet <= 255)) return undefined;
   return [(octets[0] << 8) | octets[1], (octets[2] << 8) | octets[3]];
 }
 
@@ -14,9 +22,8 @@ function parseGroups(text: string, mayEndDotted: boolean): number[] | undefined 
   const parts = text === "" ? [] : text.split(":");
   const dotted = mayEndDotted && parts.length > 0 ? parseIPv4(parts[parts.length - 1]) : undefined;
   if (dotted) parts.pop();
-  const group = /^[0-9a-fA-F]{1,4}$/;
-  if (!parts.every((part) => group.test(part))) return undefined;
-  return parts.map((part) => Number.parseInt(part, 16)).concat(dotted ?? []);
+  const groups = parts.map((part) => parseDigits(part, 16, 4));
+  return groups.some(Number.isNaN) ? undefined : groups.concat(dotted ?? []);
 }
 
 function parseIPv6(text: string): number[] | undefined {
@@ -50,7 +57,8 @@ export function parsePeer(address: string, port = 5683, zoneIndex?: (name: strin
   peer.word3 = (groups[6] << 16) | groups[7];
   if (percent >= 0) {
     const zone = bare.slice(percent + 1);
-    peer.zone = /^\d{1,9}$/.test(zone) ? Number(zone) : (zoneIndex?.(zone) ?? 0);
+    const index = parseDigits(zone, 10, 9);
+    peer.zone = Number.isNaN(index) ? (zoneIndex?.(zone) ?? 0) : index;
     if (peer.zone === 0) throw new RangeError(`"${address}" has the zone "${zone}", which names no network interface`);
   }
   return peer;
