@@ -18,7 +18,7 @@ export interface Request {
   psk: KeyPair | undefined;
 }
 
-export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
   return a.length === b.length && equalBytes(a, 0, b, 0, a.length);
 }
 
@@ -47,6 +47,9 @@ function checkModes({ psk, certificate, rawKey }: DtlsSocketOptions): void {
   }
   if (psk !== undefined) {
     checkNames("psk", psk, "identity key keys", { string: "hint", function: "lookup choose" });
+    if (psk.keys !== undefined && (typeof psk.keys !== "object" || Array.isArray(psk.keys))) {
+      throw new TypeError("psk.keys must be an object or a Map, from each identity to its key");
+    }
     if (psk.key === undefined && psk.identity === undefined && !psk.keys && !psk.lookup && !psk.choose) {
       throw new RangeError("psk has no key; give identity and key, or keys, lookup or choose");
     }
@@ -268,10 +271,14 @@ export class Credentials {
     const { ca, cert, key, serverNames = {} } = certificate;
     if (ca !== undefined) this.add("certificate.ca", ca, Op.AddRoot, "a certificate");
     if (cert !== undefined) this.addOwn("certificate", { cert, key });
+    const seen: Uint8Array[] = [];
     for (const [name, own] of Object.entries(serverNames)) {
       const what = `serverNames["${name}"]`;
       const bytes = hostName("a key of serverNames", name);
       if (bytes.length === 0) throw new RangeError(`${what} is an address, which no client asks for; use cert for it`);
+      if (seen.some((other) => sameBytes(other, bytes)))
+        throw new RangeError(`${what} is the same host as an earlier name`);
+      seen.push(bytes);
       checkNames(what, own, "cert key");
       this.set(0, Field.ServerName, bytes);
       this.addOwn(what, own);

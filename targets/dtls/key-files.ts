@@ -58,12 +58,14 @@ function readFile(name: string, file: Bytes, kind: string): Uint8Array[] {
   if (isDer(bytes)) return [bytes];
   const found: Uint8Array[] = [];
   const others: string[] = [];
-  const blocks = asciiOf(bytes).split("-----BEGIN ").slice(1);
+  const blocks = asciiOf(bytes).split("-----BEGIN").slice(1);
   for (const block of blocks) {
     const labelEnd = block.indexOf("-----");
-    const label = labelEnd > 0 && labelEnd <= 32 ? block.slice(0, labelEnd) : "block";
-    const end = block.indexOf("-----END ");
-    if (!label.endsWith(kind) || label === "TRUSTED CERTIFICATE") others.push(label);
+    const words = block.slice(0, Math.max(labelEnd, 0)).trim();
+    const label = /^[A-Z \d]{1,32}$/.test(words) ? words : "a block with no label";
+    const end = block.indexOf("-----END");
+    const isKind = label.replaceAll(" ", "").endsWith(kind.replaceAll(" ", ""));
+    if (!isKind || label.startsWith("TRUSTED")) others.push(label);
     else if (label.startsWith("ENCRYPTED") || block.includes("Proc-Type:")) {
       throw new RangeError(`${name} is encrypted; decrypt it with: openssl pkey -in FILE -out PLAIN`);
     } else if (label.startsWith("OPENSSH")) {

@@ -1,10 +1,9 @@
 // libcoap's programs as peers, and the settings of each mode for both sides.
 import { makeCertificate, makeKey, makePki } from "../support/certificates.js";
-import { program } from "../support/needs.js";
-import { execute, freePort, start } from "../support/process.js";
+import { coapClient, coapServer, libcoap } from "../support/libcoap.js";
 import { PSK } from "./support.js";
 
-export const libcoapMissing = program("coap-client-gnutls", "libcoap3-bin");
+export const libcoapMissing = libcoap("gnutls");
 
 const certificateFlags = (own, ca) => ["-c", own.certFile, "-j", own.keyFile, "-C", ca.certFile];
 
@@ -57,20 +56,13 @@ export function makeModes() {
   };
 }
 
-/** What libcoap's client prints as the payload. It exits with 0 even if the handshake fails. */
-export async function libcoapGet(library, flags, port, path = "/") {
-  const words = [...flags, "-v", "0", "-B", "10", `coaps://127.0.0.1:${port}${path}`];
-  return (await execute(`coap-client-${library}`, words)).stdout.trim();
+/** The payload that libcoap's client prints. */
+export async function libcoapGet(tls, flags, port, path = "/") {
+  return (await coapClient([...flags, "-v", "0", `coaps://127.0.0.1:${port}${path}`], { tls })).stdout.trim();
 }
 
-/** Starts libcoap's server, which has DTLS on the port after its own. Resolves to `{ port, stop }`. */
-export async function libcoapServer(library, flags) {
-  for (let tries = 1; ; tries++) {
-    const port = await freePort();
-    const server = start(`coap-server-${library}`, [...flags, "-A", "127.0.0.1", "-p", `${port - 1}`, "-v", "7"]);
-    const [found] = await server.waitFor(/created DTLS|cannot create/);
-    if (found === "created DTLS") return { port, stop: server.stop };
-    await server.stop();
-    if (tries === 5) throw new Error(server.stdout + server.stderr);
-  }
+/** Starts libcoap's server. Resolves to its DTLS `port`, and `stop`. */
+export async function libcoapServer(tls, flags) {
+  const { port, stop } = await coapServer(flags, { tls });
+  return { port: port + 1, stop };
 }

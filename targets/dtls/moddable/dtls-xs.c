@@ -1,9 +1,7 @@
 /* Binds the core to XS. ../engine.ts describes the class. */
 #include "xsmc.h"
 
-#include "mc.xs.h"
-
-#include "dtls-core.h"
+#include "../core/dtls-core.h"
 
 typedef struct {
   dtls_host host;
@@ -15,7 +13,7 @@ static int ask(dtls_host *host, int question, int slot) {
   xsMachine *the = ((caller *)host)->the;
   volatile int yes = 0;
   xsTry {
-    xsResult = xsCall2(xsThis, xsID_ask, xsInteger(question), xsInteger(slot));
+    xsResult = xsCall2(xsThis, xsID("ask"), xsInteger(question), xsInteger(slot));
     yes = xsmcTest(xsResult);
   }
   xsCatch {
