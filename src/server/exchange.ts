@@ -209,6 +209,7 @@ export class Exchange {
       this.fail(error);
       return true;
     }
+    this.body.discard();
     const successor = this.successor;
     this.successor = undefined;
     if (successor !== undefined) return this.call(successor);

@@ -171,13 +171,15 @@ export class Notifier {
     const { endpoint, timers, counters } = this.shared;
     const { client, resource } = observer;
     const ending = observer.farewell !== Code.Empty;
-    let repeats = client.confirming && (ending || !observer.stale);
+    let repeats = client.confirming && observer.messageId >= 0 && (ending || !observer.stale);
     if (!repeats) {
       if (observer.sequence === resource.sequence) resource.sequence = (resource.sequence + 1) | 0;
       observer.sequence = resource.sequence;
     }
     observer.stale = false;
     this.render(observer, call);
+    // The handler may have resumed a request that ended this observation.
+    if (!observer.queued) return;
     if (!ending && !call.message.isSuccess) {
       observer.farewell = call.message.code;
       repeats = false;
@@ -188,10 +190,7 @@ export class Notifier {
     const status = call.scheduleNotification(confirmable, repeats ? observer.messageId : -1);
     if (status !== Status.Ok) {
       counters.unsent++;
-      // A failure to protect may pass, as may a peer that the handler itself made busy.
-      observer.stale = true;
-      if (status === Status.Busy || status === Status.Unprotected) this.retry(observer, now);
-      else this.remove(observer);
+      this.retry(observer, now);
       return;
     }
     counters.notifications++;
