@@ -1,1 +1,86 @@
-export { createDevice } from "../bare-device/device.js";
+// A device on the server tier. This one source runs on Node, in the simulator and on ESP32.
+import { CoapEndpoint, Code, Format, utf8 } from "static-coap";
+import { CoapServer } from "static-coap/server";
+
+const SAMPLE_MS = 1000;
+
+/**
+ * `hardware` has `readCelsius()` and `writeLed(on)`; `options` go to the endpoint.
+ * Returns the endpoint, for a runner to poll, and the server, for more resources.
+ */
+export function createDevice(socket, hardware, options) {
+  const endpoint = new CoapEndpoint({ socket, ...options });
+  const server = new CoapServer({ endpoint });
+  // Strings become bytes here, once. No handler allocates.
+  const [ON, OFF] = ["on", "off"].map(utf8);
+  let isOn = false;
+  let count = 0;
+
+  const temperature = server.resource("/temperature", {
+    observable: true,
+    format: Format.Text,
+    attributes: { rt: "temperature" },
+    get: (_request, response) => response.decimal(hardware.readCelsius(), 1),
+  });
+
+  const led = server.resource("/led", {
+    observable: true,
+    format: Format.Text,
+    accepts: Format.Text,
+    attributes: { rt: "led" },
+    get: (_request, response) => response.text(isOn ? ON : OFF),
+    put(request, response) {
+      const number = request.payloadInteger();
+      const on = request.payloadEquals(ON) || number === 1;
+      if (on || request.payloadEquals(OFF) || number === 0) {
+        hardware.writeLed(on);
+        isOn = on;
+        led.changed();
+      } else response.code = Code.BadRequest;
+    },
+  });
+
+  server.resource("/counter", {
+    format: Format.Text,
+    attributes: { rt: "counter" },
+    post: (_request, response) => response.integer(++count),
+  });
+
+  endpoint.attach(sampler(temperature, () => Math.round(hardware.readCelsius() * 10)));
+  return { endpoint, server };
+}
+
+/**
+ * Reads a sensor once a second while its resource is observed, and reports each change. The endpoint drives it, so it
+ * needs no timer of the platform, and a device that nobody observes sleeps.
+ */
+function sampler(resource, read) {
+  let sampling = false;
+  let dueAt = 0;
+  let last = Number.NaN;
+
+  function nextTimeout(now) {
+    if (!sampling) {
+      dueAt = (now + SAMPLE_MS) | 0;
+      last = Number.NaN;
+    }
+    sampling = resource.observerCount > 0;
+    return sampling ? (dueAt - now) | 0 : Number.POSITIVE_INFINITY;
+  }
+
+  function process(now) {
+    if (nextTimeout(now) > 0) return false;
+    dueAt = (now + SAMPLE_MS) | 0;
+    const previous = last;
+    try {
+      last = read();
+    } catch {
+      // The handler meets the same fault, and its observers get 5.00.
+      last = Number.NaN;
+    }
+    if (last !== previous) resource.changed();
+    return true;
+  }
+
+  return { handle: () => false, process, nextTimeout };
+}

@@ -2,5 +2,5 @@ import { run } from "static-coap/moddable";
 import { listen, openHardware } from "../board/board.js";
 import { createDevice } from "./device.js";
 
-const { endpoint, onEvent } = createDevice(listen("/temperature"), openHardware());
-run(endpoint, onEvent);
+const { endpoint } = createDevice(listen("/temperature"), openHardware());
+run(endpoint);

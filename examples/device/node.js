@@ -4,7 +4,7 @@ import { createDevice } from "./device.js";
 
 await main(async (flags) => {
   const { socket, origin } = await listen(flags);
-  const { endpoint, onEvent } = createDevice(socket, desktopHardware);
-  run(endpoint, onEvent);
+  const { endpoint } = createDevice(socket, desktopHardware);
+  run(endpoint);
   console.log(`Serving on ${origin}. Try:\n  coap-client-notls -m get ${origin}/temperature`);
 });
