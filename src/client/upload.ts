@@ -23,8 +23,10 @@ export function writeBody(call: Call, message: Message): boolean {
   const limit = offset > 0 ? size : Math.max(0, call.isBlockwise ? Math.min(room, call.sendSize) : room);
   if (!writeRange(call, message, offset, limit)) return false;
   const more = call.sendTotal < 0 || call.sendTotal > offset + limit;
-  if (more || offset > 0) {
-    const block = size === 0 || call.received > 0 ? -1 : blockValue(offset, size, more);
+  // A request for a later block of the response leaves out a body that needs blocks itself (RFC 7959 §2.7).
+  if (more && call.received > 0) message.truncate(0);
+  else if (more || offset > 0) {
+    const block = size === 0 ? -1 : blockValue(offset, size, more);
     if (block < 0) {
       call.end(Outcome.RequestTooLarge);
       return false;

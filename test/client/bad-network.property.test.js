@@ -9,10 +9,10 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { CLIENT, closeAll, crypto, MemoryStore, mirror } from "../oscore/support.js";
 
-const RUNS = Number(process.env.RUNS ?? 150);
+const RUNS = 200;
 
 /** Each version has a length of its own, and every byte of it is its number. */
-const valueOf = (version) => new Uint8Array(1 + ((version * 97) % 400)).fill(version);
+const bodyOf = (version) => new Uint8Array(1 + ((version * 97) % 400)).fill(version);
 
 const action = fc.record({
   kind: fc.constantFrom("get", "post", "observe", "change", "change", "cancel", "pause", "resume", "restart"),
@@ -36,7 +36,8 @@ function live({ outgoing, messageSize, isProtected, actions, ...faults }, totals
   const network = new VirtualNetwork({ ...faults, delayMs: 10, startMs: 2 ** 31 - 60_000 });
   const faultsFound = [];
   const check = (holds, what) => holds || faultsFound.push(what);
-  const protect = (endpoint, settings, store) => (isProtected ? new Oscore(endpoint, { crypto, store }).add(settings) : 0);
+  const protect = (endpoint, settings, store) =>
+    isProtected ? new Oscore(endpoint, { crypto, store }).add(settings) : 0;
   const serverStore = new MemoryStore();
   let version = 1;
   let server;
@@ -51,9 +52,9 @@ function live({ outgoing, messageSize, isProtected, actions, ...faults }, totals
     resource = server.resource("/value", {
       observable: true,
       upload: { buffer: new Uint8Array(400) },
-      get: (_, response) => response.append(valueOf(version)),
+      get: (_, response) => response.append(bodyOf(version)),
       post(_, response, { upload: { buffer, size } }) {
-        check(String(buffer.subarray(0, size)) === String(valueOf(buffer[0])), "the server got a mixed body");
+        check(String(buffer.subarray(0, size)) === String(bodyOf(buffer[0])), "the server got a mixed body");
         response.append(buffer, 0, size);
       },
     });
@@ -73,7 +74,7 @@ function live({ outgoing, messageSize, isProtected, actions, ...faults }, totals
     onResponse(response, { argument: record, received }) {
       check(record.ends === 0 && !record.cancelled, "a response came after the end");
       if (!response.isSuccess) return;
-      check(String(into.subarray(0, received)) === String(valueOf(into[0])), "the client gave a mixed body");
+      check(String(into.subarray(0, received)) === String(bodyOf(into[0])), "the client gave a mixed body");
       check(record.posted === undefined || record.posted === into[0], "a POST got another's response");
       record.latest = into[0];
     },
@@ -93,7 +94,7 @@ function live({ outgoing, messageSize, isProtected, actions, ...faults }, totals
   for (const { kind, confirmable, pick, waitMs } of actions) {
     const picked = running()[pick];
     if (kind === "get") send({ confirmable });
-    else if (kind === "post") send({ confirmable, method: Code.Post, payload: valueOf(pick) }, { posted: pick });
+    else if (kind === "post") send({ confirmable, method: Code.Post, payload: bodyOf(pick) }, { posted: pick });
     else if (kind === "observe") send({ confirmable, observe: true, persistent: true }, { observes: true });
     else if (kind === "restart") startServer();
     else if (kind === "change") {
@@ -125,7 +126,6 @@ test("each call ends once, bodies are whole, and observers reach the latest valu
     fc.property(world, (chosen) => live(chosen, totals)),
     { seed: 7252, numRuns: RUNS },
   );
-  console.log(totals);
   for (const outcome of ["Success", "Timeout", "Cancelled"]) assert.ok(totals[outcome] > 0, outcome);
 });
 

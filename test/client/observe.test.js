@@ -217,6 +217,13 @@ it("a FETCH with a large body registers with its last block", (bench, alice) => 
   bench.done("2.05", "2.05 next", "Cancelled");
 });
 
+it("the blocks of its notifications are fetched without that body", (bench, alice) => {
+  bench.send({ observe: true, method: Code.Fetch, payload: body(20), blockSize: 16, into: new Uint8Array(32) });
+  alice.reply({ code: Code.Continue, Block1: "0/1/16" }).reply({ Observe: 1, Block1: "1/0/16" }).log.length = 0;
+  alice.block(body(30), { type: NON, Observe: 2 }).got("CON FETCH /a Block2=1/0/16").block(body(30));
+  bench.saw("2.05", `2.05 ${body(30)}`);
+});
+
 it("during a pause notifications are acknowledged, and afterwards the latest value is fetched", (bench, alice) => {
   const call = observe(bench);
   call.pause();

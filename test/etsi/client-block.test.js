@@ -12,7 +12,10 @@ const blocks = (from, to, rest) => Array.from({ length: to - from }, (_, i) => `
 
 function download(lab, description, expected) {
   const { wire, response } = lab.ask("/large", description);
-  assert.equal(requests(wire).map((request) => request.block("Block2")), expected);
+  assert.equal(
+    requests(wire).map((request) => request.block("Block2")),
+    expected,
+  );
   assert.is(response.body, joined(wire));
   assert.is(response.body.length, 2560);
 }
@@ -21,7 +24,10 @@ function download(lab, description, expected) {
 function upload(lab, method, target) {
   const { wire, response } = lab.ask(target, { method, format: Format.Text, payload: TEXT, blockSize: 512 });
   const sent = requests(wire).filter((request) => request.block("Block1"));
-  assert.equal(sent.map((request) => request.block("Block1")), ["0/1/512", ...blocks(2, 8, "1/256"), "8/0/256"]);
+  assert.equal(
+    sent.map((request) => request.block("Block1")),
+    ["0/1/512", ...blocks(2, 8, "1/256"), "8/0/256"],
+  );
   assert.ok(sent.every((request) => request.code === `0.0${method}` && request.uint("Content-Format") === 0));
   assert.is(joined(sent), TEXT);
   return { response, rest: requests(wire).slice(sent.length) };

@@ -59,9 +59,15 @@ for (const [first, confirmable, mode] of [
   [5, false, "NON"],
 ]) {
   td(`CORE_0${first}: GET (${mode})`, (lab) => content(lab, "/test", { confirmable }));
-  td(`CORE_0${first + 1}: DELETE (${mode})`, (lab) => exchange(lab, "/test", { method: Code.Delete, confirmable }, "2.02"));
-  td(`CORE_0${first + 2}: PUT (${mode})`, (lab) => exchange(lab, "/test", writing(Code.Put, "x", { confirmable }), "2.04"));
-  td(`CORE_0${first + 3}: POST (${mode})`, (lab) => exchange(lab, "/test", writing(Code.Post, "x", { confirmable }), "2.01"));
+  td(`CORE_0${first + 1}: DELETE (${mode})`, (lab) =>
+    exchange(lab, "/test", { method: Code.Delete, confirmable }, "2.02"),
+  );
+  td(`CORE_0${first + 2}: PUT (${mode})`, (lab) =>
+    exchange(lab, "/test", writing(Code.Put, "x", { confirmable }), "2.04"),
+  );
+  td(`CORE_0${first + 3}: POST (${mode})`, (lab) =>
+    exchange(lab, "/test", writing(Code.Post, "x", { confirmable }), "2.01"),
+  );
 }
 
 td("CORE_09: GET with a separate response", separate);
@@ -129,7 +135,12 @@ td("CORE_21: GET with ETag", (lab) => {
 td("CORE_22: PUT with If-Match", (lab) => {
   const current = () => content(lab, "/validate").response.all("ETag")[0];
   const putIf = (etag, code) => {
-    const { request } = exchange(lab, "/validate", writing(Code.Put, code, { options: [[Option.IfMatch, etag]] }), code);
+    const { request } = exchange(
+      lab,
+      "/validate",
+      writing(Code.Put, code, { options: [[Option.IfMatch, etag]] }),
+      code,
+    );
     assert.equal(request.all("If-Match"), [etag]);
   };
   putIf(current(), "2.04");

@@ -21,7 +21,10 @@ function register(lab) {
   assert.equal(heads(wire), ["client CON 0.01", "server ACK 2.05", ...NOTIFIED, ...NOTIFIED]);
   assert.equal(wire[0].texts("Observe"), [""]);
   assert.equal([wire[3].messageId, wire[5].messageId], [wire[2].messageId, wire[4].messageId]);
-  assert.equal(observation.shown.map(({ bytes }) => bytes), [1, 2, 4].map((i) => wire[i].bytes));
+  assert.equal(
+    observation.shown.map(({ bytes }) => bytes),
+    [1, 2, 4].map((i) => wire[i].bytes),
+  );
   return Object.assign(observation, { request: wire[0] });
 }
 
@@ -48,7 +51,10 @@ td("OBS_02: non-confirmable notifications", (lab) => {
   const wire = lab.take();
   assert.equal(heads(wire), ["client NON 0.01", "server NON 2.05", "server NON 2.05"]);
   assert.equal(wire[0].texts("Observe"), [""]);
-  assert.equal(observation.shown.map(({ body }) => body), wire.slice(1).map(({ payload }) => String(payload)));
+  assert.equal(
+    observation.shown.map(({ body }) => body),
+    wire.slice(1).map(({ payload }) => String(payload)),
+  );
   observation.call.cancel();
 });
 
@@ -122,7 +128,10 @@ td("OBS_11: confirmable notifications under loss", (lab) => {
   lab.drops = () => ++count % 3 === 0;
   showsMore(lab, observation, 10);
   const values = observation.shown.map(({ body }) => Number(body));
-  assert.ok(values.every((value, i) => i === 0 || value >= values[i - 1]), `${values}`);
+  assert.ok(
+    values.every((value, i) => i === 0 || value >= values[i - 1]),
+    `${values}`,
+  );
   assert.ok(lab.network.counters.filtered > 3 && values.at(-1) > 10);
   observation.call.cancel();
 });
@@ -142,7 +151,10 @@ td("OBS_12: a GET with Observe 1 cancels", (lab) => {
 function observeLarge(lab, target) {
   const observation = lab.start(target, { observe: true });
   showsMore(lab, observation, 4);
-  const fetches = lab.take().filter(({ code }) => code === "0.01").slice(1);
+  const fetches = lab
+    .take()
+    .filter(({ code }) => code === "0.01")
+    .slice(1);
   const bodies = observation.shown.map(({ body }) => body);
   assert.equal(
     fetches.map((request) => request.block("Block2")),
@@ -150,7 +162,10 @@ function observeLarge(lab, target) {
   );
   assert.ok(fetches.every((request) => request.uint("Observe") === undefined));
   const versions = bodies.flatMap((body) => [...new Set(body.match(/\d{10}$/gm))]).map(Number);
-  assert.equal(versions, [0, 1, 2, 3].map((i) => versions[0] + i));
+  assert.equal(
+    versions,
+    [0, 1, 2, 3].map((i) => versions[0] + i),
+  );
   observation.call.cancel();
   lab.until(() => observation.outcome);
   lab.take();
