@@ -1,5 +1,5 @@
-import { EndpointEvent, OutgoingEvent, OutgoingState } from "../endpoint/enums.js";
-import { type CoapEndpoint, EncodedMessage, Peer, setting } from "../index.js";
+import { EndpointEvent, OutgoingEvent } from "../endpoint/enums.js";
+import { type CoapEndpoint, EncodedMessage, Peer, refuseUnknown, setting } from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import { Call } from "./call.js";
 import { Flag, Outcome, Phase } from "./enums.js";
@@ -55,7 +55,6 @@ export class CoapClient {
   private lastFree: Call | undefined = undefined;
   private used = 0;
   private closed = false;
-  private nstart = Number.POSITIVE_INFINITY;
   private nextTag: number;
   /** @internal */
   readonly notes: Notes;
@@ -68,14 +67,15 @@ export class CoapClient {
   constructor(endpoint: CoapEndpoint, options: ClientOptions = {}) {
     if (typeof endpoint?.attach !== "function") throw new TypeError("endpoint is missing; pass a CoapEndpoint first");
     if (endpoint.outgoingPool.length === 0) throw new RangeError("the endpoint's outgoing is 0; a client needs 1");
+    refuseUnknown(options, "calls, targetSize, onError");
     this.endpoint = endpoint;
     this.capacity = setting("calls", options.calls, 4, 1, 4096);
     this.notes = new Notes(this.capacity, setting("targetSize", options.targetSize, 64, 0, 4096));
     this.onError = options.onError;
     this.nextTag = endpoint.random.next();
     for (let i = 0; i < this.capacity; i++) this.putFree(new Call(this, this.notes.pageOf(i)));
-    endpoint.recognize(Option.Block1);
-    endpoint.recognize(Option.Block2);
+    endpoint.recognize(Option.Block1, "responses");
+    endpoint.recognize(Option.Block2, "responses");
     endpoint.attach(this);
   }
 
@@ -224,13 +224,13 @@ export class CoapClient {
     let call = this.first;
     for (; call !== undefined && call.slot !== slot; call = call.next) previous = call;
     if (call === undefined) return false;
-    if (event === OutgoingEvent.Success) {
-      // Its next block goes to the back of the queue, so that a long transfer holds nobody up.
+    if (event === OutgoingEvent.Success) this.postponeKeepAlive(call.peer);
+    onEvent(call, slot, event);
+    // A further block goes to the back, so that a long transfer holds nobody up. A first message keeps its place.
+    if (call.phase === Phase.Ready && call.sent + call.received > 0) {
       this.unlink(call, previous);
       this.append(call);
-      this.postponeKeepAlive(call.peer);
     }
-    onEvent(call, slot, event);
     return true;
   }
 
@@ -265,33 +265,22 @@ export class CoapClient {
   /** Tries to send a call's next message. False means that it must wait for another exchange to end. */
   private start(call: Call): boolean {
     const { endpoint } = this;
-    if (endpoint.outgoingFree === 0 || this.outstanding(call.peer) >= this.nstart) return false;
+    if (endpoint.outgoingFree === 0 || endpoint.waitMs(call.peer) === Number.POSITIVE_INFINITY) return false;
     const slot = endpoint.prepare(call.peer);
     if (slot === undefined) {
       call.end(Outcome.Unprotected);
       return true;
     }
+    // Only now is the peer whole, if the socket is secure.
     call.peer.association = slot.peer.association;
-    const waitMs = slot.waitMs;
+    const waitMs = endpoint.waitMs(call.peer);
     if (this.isBehind(call)) call.phase = Phase.Behind;
     else if (waitMs === 0) {
       transmit(call, slot);
       return true;
     } else if (waitMs < Number.POSITIVE_INFINITY) call.enter(Phase.Delayed, waitMs);
-    else this.nstart = this.outstanding(call.peer);
     slot.reset();
     return call.phase !== Phase.Ready;
-  }
-
-  private outstanding(peer: Peer): number {
-    const pool = this.endpoint.outgoingPool;
-    let count = 0;
-    for (let i = 0; i < pool.length; i++) {
-      const state = pool[i].state;
-      if (state !== OutgoingState.Idle && state !== OutgoingState.AwaitingResponse && pool[i].peer.equals(peer))
-        count++;
-    }
-    return count;
   }
 
   /**

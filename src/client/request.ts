@@ -1,5 +1,5 @@
 import { Limit } from "../endpoint/enums.js";
-import { EncodedMessage, Message, setting, Transmission, utf8 } from "../index.js";
+import { EncodedMessage, Message, refuseUnknown, setting, Transmission, utf8 } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { NoResponse, type Outcome, Size, type SourceResult } from "./enums.js";
@@ -134,9 +134,9 @@ export class CoapRequest<Argument = unknown> {
   }
 }
 
-const CALLBACKS = "writeOptions source onResponse onBlock onDiscard onProgress onRetry onEnd inspect";
+const CALLBACKS = "writeOptions, source, onResponse, onBlock, onDiscard, onProgress, onRetry, onEnd, inspect";
 const VALUES =
-  "method target accept format proxyUri proxyScheme options payload sourceSize into maxBodySize blockSize maxRestarts blockwise confirmable retransmit transmission timeoutMs multicast noResponse context observe refreshMs ping keepAliveMs persistent";
+  "method, target, accept, format, proxyUri, proxyScheme, options, payload, sourceSize, into, maxBodySize, blockSize, maxRestarts, blockwise, confirmable, retransmit, transmission, timeoutMs, multicast, noResponse, context, observe, refreshMs, ping, keepAliveMs, persistent";
 
 function demand(holds: boolean, complaint: string): void {
   if (!holds) throw new TypeError(complaint);
@@ -144,6 +144,7 @@ function demand(holds: boolean, complaint: string): void {
 
 function checkValues<Argument>(description: RequestOptions<Argument>): void {
   const { target, payload, into, transmission, blockSize, noResponse = 0 } = description;
+  refuseUnknown(description, `${VALUES}, ${CALLBACKS}`);
   for (const name of ["timeoutMs", "refreshMs", "keepAliveMs"] as const) {
     setting(name, description[name], 0, 1, Limit.DurationMs);
   }
@@ -157,12 +158,9 @@ function checkValues<Argument>(description: RequestOptions<Argument>): void {
   if ((noResponse & NoResponse.All) !== noResponse) {
     throw new RangeError(`noResponse is ${noResponse}; combine the values of NoResponse, which are 2, 8 and 16`);
   }
-  for (const [name, value] of Object.entries(description)) {
-    const isCallback = CALLBACKS.split(" ").includes(name);
-    if (!isCallback && !VALUES.split(" ").includes(name)) {
-      throw new TypeError(`${name} is no option of a request; those are ${VALUES} ${CALLBACKS}`);
-    }
-    demand(!isCallback || value === undefined || typeof value === "function", `${name} must be a function`);
+  for (const name of CALLBACKS.split(", ")) {
+    const value = description[name as keyof RequestOptions];
+    demand(value === undefined || typeof value === "function", `${name} must be a function`);
   }
   demand(
     target === undefined || target instanceof EncodedMessage || typeof target?.writeTo === "function",

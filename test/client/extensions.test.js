@@ -109,6 +109,11 @@ it("a 4.01 with Echo gets the request again, with that Echo, at most twice", (be
   bench.done("4.01", "ErrorResponse");
 });
 
+it("a write that is challenged is not overtaken by the next", (bench, alice) => {
+  for (const payload of ["1", "2"]) bench.send({ method: Code.Put, payload });
+  alice.reply(challenge("01")).reply().got('CON PUT /a "1"', 'CON PUT /a Echo=0x01 "1"', 'CON PUT /a "2"');
+});
+
 it("an Echo that is empty or too long is no challenge", (bench, alice) => {
   for (const value of ["", "00".repeat(41)]) {
     bench.send();

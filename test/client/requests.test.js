@@ -304,7 +304,7 @@ test("one endpoint serves and calls at once, with one communication each way", (
 
 it("a bad description or setting is refused with its cause", (bench, alice) => {
   for (const [description, message] of [
-    [{ timeout: 5 }, /timeout is no option of a request; those are .*timeoutMs/],
+    [{ timeout: 5 }, /timeout is not an option; the options are .*timeoutMs/],
     [{ target: "/a" }, /make one with path/],
     [{ method: Code.Content }, /method is 69; the largest is 31/],
     [{ blockSize: 100 }, /blockSize is 100; it must be 16, 32/],
@@ -328,6 +328,7 @@ it("a bad description or setting is refused with its cause", (bench, alice) => {
     assert.throws(() => new CoapRequest(description), message);
   }
   assert.throws(() => new CoapClient(bench.endpoint, { calls: 0 }), /calls is 0; the smallest is 1/);
+  assert.throws(() => new CoapClient(bench.endpoint, { queue: 9 }), /queue is not an option/);
   assert.throws(() => new CoapClient({ calls: 1 }), /pass a CoapEndpoint/);
   assert.throws(() => new CoapClient(new CoapEndpoint({ socket: bench.socket, outgoing: 0 })), /a client needs 1/);
   assert.throws(() => bench.client.send({}, alice.peer), /no CoapRequest/);
