@@ -37,25 +37,32 @@ function separateExchange(tester, token) {
   tester.expectSilence(MAX_TRANSMIT_WAIT_MS);
 }
 
-for (const [type, [get, remove, put, post]] of Object.entries({ CON: [1, 2, 3, 4], NON: [5, 6, 7, 8] })) {
-  etsi(`CORE_0${get}: GET (${type})`, (tester) => {
-    assertContent(tester.request("GET", "/test", { type }));
-    tester.expectSilence(MAX_TRANSMIT_WAIT_MS);
-  });
-
-  etsi(`CORE_0${remove}: DELETE (${type})`, (tester) => {
-    assertCode(tester.request("DELETE", "/test", { type }), "2.02");
-  });
-
-  etsi(`CORE_0${put}: PUT (${type})`, (tester) => {
-    assertCode(tester.request("PUT", "/test", { type, ...text("put") }), "2.04", "2.01");
-    assert.is(tester.request("GET", "/test").text, "put");
-  });
-
-  etsi(`CORE_0${post}: POST (${type})`, (tester) => {
-    assertCode(tester.request("POST", "/test", { type, ...text("posted") }), "2.01", "2.04");
-  });
+function get(tester, type) {
+  assertContent(tester.request("GET", "/test", { type }));
+  tester.expectSilence(MAX_TRANSMIT_WAIT_MS);
 }
+
+function remove(tester, type) {
+  assertCode(tester.request("DELETE", "/test", { type }), "2.02");
+}
+
+function put(tester, type) {
+  assertCode(tester.request("PUT", "/test", { type, ...text("put") }), "2.04", "2.01");
+  assert.is(tester.request("GET", "/test").text, "put");
+}
+
+function post(tester, type) {
+  assertCode(tester.request("POST", "/test", { type, ...text("posted") }), "2.01", "2.04");
+}
+
+etsi("CORE_01: GET (CON)", (tester) => get(tester, "CON"));
+etsi("CORE_02: DELETE (CON)", (tester) => remove(tester, "CON"));
+etsi("CORE_03: PUT (CON)", (tester) => put(tester, "CON"));
+etsi("CORE_04: POST (CON)", (tester) => post(tester, "CON"));
+etsi("CORE_05: GET (NON)", (tester) => get(tester, "NON"));
+etsi("CORE_06: DELETE (NON)", (tester) => remove(tester, "NON"));
+etsi("CORE_07: PUT (NON)", (tester) => put(tester, "NON"));
+etsi("CORE_08: POST (NON)", (tester) => post(tester, "NON"));
 
 etsi("CORE_09: a separate response", (tester) => separateExchange(tester, Buffer.alloc(0)));
 
