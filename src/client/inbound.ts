@@ -164,7 +164,8 @@ function read(call: Call, response: EncodedMessage): void {
   const isSuccess = response.isSuccess;
   if (!(isSuccess ? readBody(call, response) : readError(call, response))) return;
   if (!call.tell(onResponse, response, call)) return;
-  if (!observe || response.code >> 5 === 4) {
+  // A run of Echo challenges may pass, unlike any other 4.xx.
+  if (!observe || (response.code >> 5 === 4 && call.challenges === 0)) {
     call.end(isSuccess ? Outcome.Success : Outcome.ErrorResponse);
     return;
   }

@@ -7,7 +7,7 @@ import { Flag, type Outcome, Phase, Time } from "./enums.js";
 
 /** Forgets the order of notifications once it says nothing, and so before the clock can wrap. */
 export function age(call: Call, now: number): void {
-  if (call.sequence >= 0 && ((now - call.sequenceAt) | 0) > Time.OrderMs) call.sequence = -1;
+  if (call.sequence >= 0 && (now - call.sequenceAt) >>> 0 > Time.OrderMs) call.sequence = -1;
 }
 
 /** How far a notification is ahead of the freshest so far: above 0 if it is fresher (RFC 7641 §3.4). */

@@ -2,8 +2,13 @@
 import { blockOffset, blockSize, blockValue, type EncodedMessage, largestBlock, type Message } from "../index.js";
 import { Code, Option } from "../wire/enums.js";
 import type { Call } from "./call.js";
-import { Flag, Outcome, Size, SourceResult } from "./enums.js";
+import { Flag, Outcome, Phase, Size, SourceResult } from "./enums.js";
 import type { Source } from "./request.js";
+
+enum Ids {
+  /** How many an endpoint is sure to have for a peer within EXCHANGE_LIFETIME, less a few for other calls. */
+  InOneLifetime = 45_000,
+}
 
 enum Reserve {
   /** For the byte that shows whether a source has more, or for a Content-Format that a writer sets. */
@@ -100,8 +105,14 @@ export function readAcknowledgement(call: Call, response: EncodedMessage): boole
   if (!more) return true;
   if (!continues) call.flags |= Flag.Enacted;
   if (block >= 0) call.sendSize = Math.min(call.sendSize, blockSize(block));
-  call.ready();
+  pace(call);
   return false;
+}
+
+/** An upload that used up its message ids would stall until the server had dropped it. So a very long one goes slowly. */
+function pace(call: Call): void {
+  if (call.sendTotal <= call.sendSize * Ids.InOneLifetime) call.ready();
+  else call.enter(Phase.Delayed, Math.ceil(call.client.endpoint.transmission.exchangeLifetimeMs / Ids.InOneLifetime));
 }
 
 /** A server that lowers the size may repeat our number, or count in its own size. */

@@ -142,6 +142,14 @@ it("a challenge is met on a registration", (bench, alice) => {
   bench.saw("2.05", "2.05 still");
 });
 
+it("a persistent observation outlives a run of challenges", (bench, alice) => {
+  bench.send({ observe: true, persistent: true });
+  for (const value of ["01", "02", "03"]) alice.reply(challenge(value));
+  bench.network.run(75_000, () => alice.requests.length > 3);
+  alice.reply(challenge("04")).reply({ Observe: 1 });
+  bench.saw("4.01", "retry ErrorResponse", "2.05");
+});
+
 it("an Echo in another response goes with the next request to that peer alone", (bench, alice, bob) => {
   bench.send();
   alice.reply({ Echo: "07" }).got("CON GET /a");
