@@ -43,7 +43,9 @@ enum Aad {
 /** A copy of a setting. The message never shows its value. */
 function bytesSetting(name: string, value: unknown, min: number, max: number): Uint8Array {
   if (!(value instanceof Uint8Array)) {
-    throw new TypeError(`${name} is ${value === undefined ? "missing" : "no Uint8Array"}; give its bytes as one`);
+    throw new TypeError(
+      `${name} is ${value === undefined ? "missing" : "of the wrong type"}; give its bytes in a Uint8Array`,
+    );
   }
   if (value.length >= min && value.length <= max) return new Uint8Array(value);
   const cure = value.length < min ? `the shortest is ${min}` : `the longest is ${max}`;
