@@ -1,0 +1,75 @@
+// A blob in NVS, where the SDK keeps its preferences. NVS writes a new value before it erases the old one.
+#include "oscoreStore.h"
+
+#include "nvs_flash/include/nvs_flash.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct OscoreStore {
+	OscoreStore *next;
+	nvs_handle_t handle;
+	bool isOpen;
+	char key[16];
+	char location[48];
+};
+
+// Those that are open. There is no lock: open and close stores from one XS machine.
+static OscoreStore *stores;
+
+static const char *causeOf(esp_err_t error)
+{
+	return error == ESP_OK ? NULL : esp_err_to_name(error);
+}
+
+const char *oscoreStoreOpen(const char *domain, const char *name, OscoreStore **result)
+{
+	OscoreStore *store = *result = calloc(1, sizeof *store);
+	if (!store)
+		return "out of memory";
+	snprintf(store->key, sizeof store->key, "%s", name);
+	snprintf(store->location, sizeof store->location, "preference %s/%s", domain, name);
+	for (OscoreStore *other = stores; other; other = other->next) {
+		if (strcmp(other->location, store->location) == 0)
+			return "it is in use; a security context serves one endpoint at a time";
+	}
+	esp_err_t error = nvs_open(domain, NVS_READWRITE, &store->handle);
+	if (error == ESP_OK) {
+		store->isOpen = true;
+		store->next = stores;
+		stores = store;
+	}
+	return causeOf(error);
+}
+
+const char *oscoreStoreLocation(const OscoreStore *store)
+{
+	return store->location;
+}
+
+const char *oscoreStoreRead(OscoreStore *store, uint8_t *bytes, int *length)
+{
+	size_t size = OSCORE_STORE_CAPACITY;
+	esp_err_t error = nvs_get_blob(store->handle, store->key, bytes, &size);
+	*length = error == ESP_OK ? (int)size : -1;
+	return error == ESP_ERR_NVS_NOT_FOUND ? NULL : causeOf(error);
+}
+
+const char *oscoreStoreWrite(OscoreStore *store, const uint8_t *bytes, size_t length)
+{
+	esp_err_t error = nvs_set_blob(store->handle, store->key, bytes, length);
+	return causeOf(error == ESP_OK ? nvs_commit(store->handle) : error);
+}
+
+void oscoreStoreClose(OscoreStore *store)
+{
+	if (store->isOpen) {
+		OscoreStore **link = &stores;
+		while (*link != store)
+			link = &(*link)->next;
+		*link = store->next;
+		nvs_close(store->handle);
+	}
+	free(store);
+}
