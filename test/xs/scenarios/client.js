@@ -153,6 +153,7 @@ const withCode = (code) => (_, response) => {
   response.code = code;
 };
 const empty = (type) => (request, response) => response.header(type, Code.Empty, request.messageId);
+const reset = empty(RST);
 const into = new Uint8Array(200);
 const PUT = { method: Code.Put, payload: BODY };
 
@@ -172,7 +173,7 @@ export const single = {
     Success: 1,
   }),
   "an error response": sending({}, withCode(Code.NotFound), { ErrorResponse: 1 }),
-  "a reset": sending({}, empty(RST), { Reset: 1 }),
+  "a reset": sending({}, reset, { Reset: 1 }),
   "a timeout": sending({}, silence, { Timeout: 1, requests: 5 }),
   "a request with its own timing": sending(
     { timeoutMs: 50, transmission: new Transmission({ ackTimeoutMs: 30 }) },
@@ -259,6 +260,11 @@ export const blocks = {
       else response.uintOption(Option.Size1, 40).code = Code.RequestEntityTooLarge;
     },
     { Success: 1, requests: 8 },
+  ),
+  "an upload so long that it is paced": sending(
+    { method: Code.Put, source: (_, __, length) => length, sourceSize: 1 << 24 },
+    (request, response, rig) => (rig.requests % 3 === 0 ? reset(request, response) : collect(request, response)),
+    { Reset: 1, requests: 3 },
   ),
   "an upload that is not understood": sending(PUT, undefined, { BadBlock: 1 }),
   "an upload with a large response": sending(
@@ -389,6 +395,18 @@ export const tables = {
       },
       { Success: 3, Cancelled: 1, full: 1 },
     );
+  },
+
+  "a call that waits for message ids"() {
+    const rig = new Rig(silence);
+    const request = rig.base.with({ noResponse: NoResponse.All });
+    const group = rig.socket.peer("224.0.1.187");
+    const isFree = () => rig.client.free === rig.client.capacity;
+    return {
+      rounds: 4200,
+      step: () => rig.send(request, group) && rig.network.run(300_000, isFree),
+      verify: (rounds) => assert.equal([rig.outcomes[Outcome.Sent], rig.network.elapsedMs > 0], [rounds, true]),
+    };
   },
 
   "protected requests"() {
