@@ -19,17 +19,17 @@ import { CANNOT_DEFER } from "./faults.js";
 import type { Handler } from "./options.js";
 import type { Resource } from "./resource.js";
 import type { Results } from "./results.js";
-import type { Shared } from "./shared.js";
+import { type Shared, UNSET } from "./shared.js";
 import type { Upload } from "./uploads.js";
 
 /** What a handler can know and do beyond its two messages. It is valid only during the call. */
 export class Exchange {
   /** @internal */
-  request!: EncodedMessage;
+  request: EncodedMessage = UNSET;
   /** @internal */
-  response!: Message;
+  response: Message = UNSET;
   /** The resource that the request is for. */
-  resource!: Resource;
+  resource: Resource = UNSET;
   /** The communication that the response leaves by. @internal */
   via: IncomingCommunication | OutgoingCommunication;
   /** @internal */

@@ -158,10 +158,10 @@ export class Notifier {
       this.remove(observer);
       return;
     }
-    const call = endpoint.outgoingFree > 0 ? endpoint.prepare(client.peer) : undefined;
-    const waitMs = call === undefined ? Number.POSITIVE_INFINITY : call.waitMs;
-    if (call === undefined || waitMs > 0) {
-      timers.set(observer, now + (waitMs === Number.POSITIVE_INFINITY ? Observe.RetryMs : waitMs));
+    const waitMs = endpoint.outgoingFree > 0 ? endpoint.waitMs(client.peer) : Number.POSITIVE_INFINITY;
+    const call = waitMs === 0 ? endpoint.prepare(client.peer) : undefined;
+    if (call === undefined) {
+      timers.set(observer, now + (waitMs > 0 && waitMs < Number.POSITIVE_INFINITY ? waitMs : Observe.RetryMs));
     } else if (!client.confirming || client.backoff.advance(endpoint.transmission, now) === BackoffStep.Retransmit) {
       this.transmit(observer, call, now);
     } else timers.set(observer, client.backoff.deadline);

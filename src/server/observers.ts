@@ -2,7 +2,7 @@ import { Backoff, Code, EncodedMessage, equalBytes, Message, MessageType, Option
 import type { Exchange } from "./exchange.js";
 import type { Notifier } from "./notifier.js";
 import type { Resource } from "./resource.js";
-import type { Shared } from "./shared.js";
+import { type Shared, UNSET } from "./shared.js";
 import { Timer } from "./timers.js";
 
 /** A peer that observes. It has one notification outstanding at a time, whatever it observes (RFC 7641 §4.5.1). */
@@ -29,8 +29,8 @@ export class Client {
 
 /** One observation. Its timer is for its next transmission, and is not set while it waits behind another. */
 export class Observer extends Timer {
-  client!: Client;
-  resource!: Resource;
+  client: Client = UNSET;
+  resource: Resource = UNSET;
   /** Whether it is in its client's queue. */
   queued = false;
   /** Whether the resource has changed since the last transmission. */

@@ -6,9 +6,9 @@ import type { Pattern } from "./router.js";
 import { callback, checkNames, flag } from "./shared.js";
 import { UploadPolicy } from "./uploads.js";
 
-const METHODS = "get post put delete fetch patch ipatch";
+const METHODS = "get, post, put, delete, fetch, patch, ipatch";
 const OTHERS =
-  "any format accepts maxAge etag observable confirmable attributes hidden enabled multicast secure freshMs upload";
+  "any, format, accepts, maxAge, etag, observable, confirmable, attributes, hidden, enabled, multicast, secure, freshMs, upload";
 
 function formatList(name: string, given: number | readonly number[] | undefined): readonly number[] | undefined {
   if (given === undefined) return undefined;
@@ -79,9 +79,9 @@ export class Resource {
 
   /** @internal */
   constructor(path: string, options: ResourceOptions, version: number) {
-    checkNames("a resource", options, `${METHODS} ${OTHERS}`);
+    checkNames("a resource", options, `${METHODS}, ${OTHERS}`);
     const any = callback("any", options.any);
-    const handlers = METHODS.split(" ").map((name) => callback(name, options[name as "get"]) ?? any);
+    const handlers = METHODS.split(", ").map((name) => callback(name, options[name as "get"]) ?? any);
     if (!handlers.some(Boolean)) throw new TypeError(`resource "${path}" has no handler; give one, such as get`);
     this.handlers = [undefined, ...handlers];
     if (flag("observable", options.observable) && !this.handlers[Code.Get] && !this.handlers[Code.Fetch]) {

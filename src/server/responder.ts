@@ -88,7 +88,7 @@ export class Responder {
     const incoming = exchange.via as IncomingCommunication;
     if (!incoming.isOpen || incoming.serial >>> 0 !== Math.floor(ticket / Room.Slots)) return Status.Forbidden;
     if (exchange.successor !== undefined) return Status.Forbidden;
-    if (typeof handler !== "function") return Status.Invalid;
+    if (!(handler instanceof Function)) return Status.Invalid;
     if (exchange.run === Run.Deferring) exchange.successor = handler;
     else if (exchange.upload !== undefined && exchange.upload.holder !== exchange) return Status.Forbidden;
     else {

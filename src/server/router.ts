@@ -64,7 +64,7 @@ export class Pattern {
 
   /** The option of a matching request that holds a parameter, or 0. */
   locate(request: EncodedMessage, key: number | string): number {
-    let wanted = typeof key === "number" ? key : this.names.indexOf(key);
+    let wanted = Number.isInteger(key) ? (key as number) : this.names.indexOf(key as string);
     if (!(wanted >= 0 && wanted < this.names.length)) return 0;
     let cursor = request.firstOption(Option.UriPath);
     for (let i = 0; i < this.shape.count; i++, cursor = request.nextRepeat(cursor)) {

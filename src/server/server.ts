@@ -21,8 +21,8 @@ import { checkNames, flag, Shared } from "./shared.js";
 import { Uploads } from "./uploads.js";
 
 const OPTIONS =
-  "endpoint onError discovery blockSize observers observeSize confirmEvery confirmAfterMs checkAfterMs " +
-  "uploads results resultSize transferTimeoutMs amplification echoes";
+  "endpoint, onError, discovery, blockSize, observers, observeSize, confirmEvery, confirmAfterMs, checkAfterMs, " +
+  "uploads, results, resultSize, transferTimeoutMs, amplification, echoes";
 
 /** What the endpoint drives. It is apart from the server so that these methods are not part of the server's API. */
 class ServerTier implements Tier {
@@ -112,8 +112,8 @@ export class CoapServer {
     const discovery = options.discovery ?? true;
     if (discovery !== false) this.addDiscovery(discovery === true ? {} : discovery);
     const endpoint = options.endpoint;
-    endpoint.recognize(Option.Block1);
-    endpoint.recognize(Option.Block2);
+    endpoint.recognize(Option.Block1, "requests");
+    endpoint.recognize(Option.Block2, "requests");
     endpoint.attach(new ServerTier(this.responder, this.shared));
   }
 
@@ -188,7 +188,7 @@ export class CoapServer {
   }
 
   private addDiscovery(options: Exclude<ServerOptions["discovery"], boolean | undefined>): void {
-    checkNames("discovery", options, "multicast secure maxAge");
+    checkNames("discovery", options, "multicast, secure, maxAge");
     const listed = this.listed;
     const writer = new LinkWriter();
     const get: Handler = (request, response, exchange) => {

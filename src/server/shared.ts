@@ -1,10 +1,13 @@
 import { Limit } from "../endpoint/enums.js";
-import { type CoapEndpoint, largestBlock, setting } from "../index.js";
+import { type CoapEndpoint, largestBlock, refuseUnknown, setting } from "../index.js";
 import { ServerCounters } from "./counters.js";
 import { Room } from "./enums.js";
 import type { ServerOptions } from "./options.js";
 import type { Resource } from "./resource.js";
 import { Timers } from "./timers.js";
+
+/** For a field that is set before it is read. It must exist from the start, since adding one to an object allocates. */
+export const UNSET = undefined as never;
 
 /** What the parts of a server have in common. */
 export class Shared {
@@ -62,11 +65,8 @@ export function flag(name: string, value: boolean | undefined): boolean | undefi
   throw new TypeError(`${name} is of type ${typeof value}; it must be true or false`);
 }
 
-/** Throws on an option that does not exist: a misspelt `secure` must not leave a resource open. */
+/** Throws unless `options` is an object with only these names: a misspelt `secure` must not leave a resource open. */
 export function checkNames(what: string, options: object, names: string): void {
   if (typeof options !== "object" || options === null) throw new TypeError(`${what} needs an object of options`);
-  const known = names.split(" ");
-  for (const name of Object.keys(options)) {
-    if (!known.includes(name)) throw new TypeError(`${what} has no option "${name}"; it has ${known.join(", ")}`);
-  }
+  refuseUnknown(options, names);
 }

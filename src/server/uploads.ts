@@ -4,7 +4,7 @@ import type { Exchange } from "./exchange.js";
 import type { Handler, UploadOptions } from "./options.js";
 import type { Resource } from "./resource.js";
 import type { Results } from "./results.js";
-import { callback, checkNames, type Shared } from "./shared.js";
+import { callback, checkNames, type Shared, UNSET } from "./shared.js";
 import { Transfer, Transfers, Use } from "./transfers.js";
 
 /** The checked `upload` option of a resource. */
@@ -17,7 +17,7 @@ export class UploadPolicy {
   readonly abort: UploadOptions["abort"];
 
   constructor(options: UploadOptions) {
-    checkNames("upload", options, "buffer maxSize concurrent begin chunk abort");
+    checkNames("upload", options, "buffer, maxSize, concurrent, begin, chunk, abort");
     const buffers = options.buffer === undefined ? [] : [options.buffer].flat();
     if (!buffers.every((buffer) => buffer instanceof Uint8Array)) {
       throw new TypeError("upload.buffer must be a Uint8Array, or an array of them");
@@ -39,7 +39,7 @@ export class Upload extends Transfer {
   /** From 0 to `uploads` - 1, and different for uploads that are under way at once: an index for state of your own. */
   readonly index: number;
   /** The resource that it is for. */
-  resource!: Resource;
+  resource: Resource = UNSET;
   /** Where the current chunk belongs in the body. */
   offset = 0;
   /** How many bytes have come, the current chunk included. At the end, the length of the body. */

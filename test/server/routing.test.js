@@ -332,7 +332,7 @@ test("bad declarations are refused with their cause", () => {
     ["/b", undefined, /needs an object/],
     ["/b", {}, /has no handler/],
     ["/b", { get: "text" }, /get is of type string/],
-    ["/b", { get, secured: true }, /no option "secured"/],
+    ["/b", { get, secured: true }, /secured is not an option/],
     ["/b", { get, secure: "tls" }, /secure is tls/],
     ["/b", { get, format: "text/plain" }, /format is "text\/plain"/],
     ["/b", { get, format: [] }, /empty list/],
@@ -346,7 +346,7 @@ test("bad declarations are refused with their cause", () => {
   assert.throws(() => new CoapServer({}), /endpoint is missing/);
   assert.throws(() => new CoapServer({ endpoint, blockSize: 100 }), /power of two/);
   assert.throws(() => new CoapServer({ endpoint, observers: -1 }), /the smallest is 0/);
-  assert.throws(() => new CoapServer({ endpoint, observer: 8 }), /no option "observer"/);
+  assert.throws(() => new CoapServer({ endpoint, observer: 8 }), /observer is not an option/);
   assert.throws(
     () => bench({ endpoint: { outgoing: 0 } }).server.resource("/o", { get, observable: true }),
     /outgoing is 0/,
