@@ -1,5 +1,16 @@
 // A server on a virtual network, and peers that send it single datagrams and record what comes back.
-import { CoapEndpoint, Code, EncodedMessage, Message, MessageType, Option, Peer, path, utf8 } from "static-coap";
+import {
+  CoapEndpoint,
+  Code,
+  EncodedMessage,
+  Message,
+  MessageType,
+  Option,
+  Peer,
+  path,
+  ReceiveResult,
+  utf8,
+} from "static-coap";
 import { VirtualNetwork } from "static-coap/memory";
 import { CoapServer } from "static-coap/server";
 import * as assert from "uvu/assert";
@@ -50,7 +61,7 @@ class Seen {
   }
 }
 
-class TestPeer {
+export class TestPeer {
   seen = [];
   /** Whether it acknowledges confirmable messages. */
   acks = true;
@@ -164,7 +175,7 @@ export function secured(options = {}) {
     const receive = socket.receive.bind(socket);
     socket.receive = (bytes, start, capacity, from) => {
       const closed = closing.pop();
-      const length = closed ? -3 : receive(bytes, start, capacity, from);
+      const length = closed ? ReceiveResult.Closed : receive(bytes, start, capacity, from);
       if (closed) from.copyFrom(closed);
       from.association = associations.get(from.port) ?? 0;
       return length;
