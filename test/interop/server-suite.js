@@ -58,7 +58,8 @@ export function libcoapSuite(test, origin, { flags = [], tls } = {}) {
   });
 
   test("libcoap observes: confirmable, not, and in blocks", async () => {
-    const watch = async (target, ...args) => String(await get(target, "-s", "5", "-w", ...args));
+    // With `-L 3` it prints whole bodies only, and not the blocks of one that it dropped because the ETag changed.
+    const watch = async (target, ...args) => String(await get(target, "-s", "5", "-w", "-L", "3", "-v", "0", ...args));
     const [confirmable, other, ...large] = await Promise.all([
       watch("/obs"),
       watch("/obs-non", "-N"),
@@ -66,13 +67,13 @@ export function libcoapSuite(test, origin, { flags = [], tls } = {}) {
     ]);
     for (const text of [confirmable, other]) assertCountsUp([...new Set(text.match(/\d+/g))].map(Number), 3);
     for (const text of large) {
-      // The client prints each block as it comes, and drops a body halfway if the ETag changes or its time is up.
       const bodies = text.split(/(?=0000 -)/).map((body) => body.replace(/\n+$/, "\n"));
       const versions = (body) => [...new Set(body.match(/\d{10}/g))].map(Number);
-      for (const body of bodies) assert.ok(versions(body).length <= 1, body);
-      const whole = bodies.filter((body) => body.length >= 2560);
-      for (const body of whole) assertLarge(body);
-      assertCountsUp([...new Set(whole.flatMap(versions))], 2);
+      for (const body of bodies) {
+        assertLarge(body);
+        assert.is(versions(body).length, 1);
+      }
+      assertCountsUp([...new Set(bodies.flatMap(versions))], 2);
     }
   });
 
