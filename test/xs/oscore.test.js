@@ -8,7 +8,7 @@ import { addAllocationTests, addSuiteTests } from "./harness.js";
 
 /** The name of the state of the client in RFC 8613 C.1. */
 const STATE = "f2b0bfbeeaf0db";
-const SUITES = ["vectors", "options", "refusals", "observe", "restart", "stops"];
+const SUITES = ["vectors", "options", "refusals", "observe", "restart", "stops", "tiers"];
 
 const sources = ["Crypto", "State", "StoreLinux"].map((name) => `targets/oscore/moddable/oscore${name}.c`);
 const bound = sources.flatMap(
@@ -24,6 +24,13 @@ const host = {
 const sanitized = {
   ...host,
   flags: [...host.flags, "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
+};
+
+const overNvs = {
+  ...sanitized,
+  sources: [...host.sources.map((source) => source.replace("Linux", "Esp32")), "test/xs/oscore/nvs.c"],
+  functions: [...host.functions, "nvsDrop", "nvsFail"],
+  flags: [...sanitized.flags, "-Itest/xs/oscore"],
 };
 
 const missing = file("/usr/include/psa/crypto.h", "libmbedtls-dev");
@@ -43,6 +50,7 @@ else {
     writeFileSync(inStore(`empty-${STATE}.state`), "");
     for (const name of SUITES) await addSuiteTests(test, `test/oscore/${name}.node.test.js`, sanitized);
     await addSuiteTests(test, "test/xs/oscore/store.js", sanitized);
+    await addSuiteTests(test, "test/xs/oscore/nvs.js", overNvs);
     await addAllocationTests(test, "test/xs/oscore/scenarios.js", host);
   } finally {
     rmSync(home, { recursive: true });

@@ -1,4 +1,5 @@
 // A blob in NVS, where the SDK keeps its preferences. NVS writes a new value before it erases the old one.
+// It also drops an entry that fails its checksum without a word, so a second entry says that the first must be there.
 #include "oscoreStore.h"
 
 #include "nvs_flash/include/nvs_flash.h"
@@ -10,8 +11,8 @@
 struct OscoreStore {
 	OscoreStore *next;
 	nvs_handle_t handle;
-	bool isOpen;
-	char key[16];
+	bool isOpen, isMarked;
+	char key[16], mark[16];
 	char location[48];
 };
 
@@ -28,7 +29,8 @@ const char *oscoreStoreOpen(const char *domain, const char *name, OscoreStore **
 	OscoreStore *store = *result = calloc(1, sizeof *store);
 	if (!store)
 		return "out of memory";
-	snprintf(store->key, sizeof store->key, "%s", name);
+	snprintf(store->key, sizeof store->key, "%.14s", name);
+	snprintf(store->mark, sizeof store->mark, "%.14s!", name);
 	snprintf(store->location, sizeof store->location, "preference %s/%s", domain, name);
 	for (OscoreStore *other = stores; other; other = other->next) {
 		if (strcmp(other->location, store->location) == 0)
@@ -50,16 +52,27 @@ const char *oscoreStoreLocation(const OscoreStore *store)
 
 const char *oscoreStoreRead(OscoreStore *store, uint8_t *bytes, int *length)
 {
+	uint8_t unused;
+	esp_err_t error = nvs_get_u8(store->handle, store->mark, &unused);
+	store->isMarked = error == ESP_OK;
 	size_t size = OSCORE_STORE_CAPACITY;
-	esp_err_t error = nvs_get_blob(store->handle, store->key, bytes, &size);
+	if (error == ESP_OK || error == ESP_ERR_NVS_NOT_FOUND)
+		error = nvs_get_blob(store->handle, store->key, bytes, &size);
 	*length = error == ESP_OK ? (int)size : -1;
-	return error == ESP_ERR_NVS_NOT_FOUND ? NULL : causeOf(error);
+	if (error != ESP_ERR_NVS_NOT_FOUND)
+		return causeOf(error);
+	return store->isMarked ? "it was written, and is lost; give both ends a new master secret" : NULL;
 }
 
 const char *oscoreStoreWrite(OscoreStore *store, const uint8_t *bytes, size_t length)
 {
 	esp_err_t error = nvs_set_blob(store->handle, store->key, bytes, length);
-	return causeOf(error == ESP_OK ? nvs_commit(store->handle) : error);
+	if (error == ESP_OK && !store->isMarked)
+		error = nvs_set_u8(store->handle, store->mark, 1);
+	if (error == ESP_OK)
+		error = nvs_commit(store->handle);
+	store->isMarked |= error == ESP_OK;
+	return causeOf(error);
 }
 
 void oscoreStoreClose(OscoreStore *store)

@@ -37,6 +37,20 @@ test("a state or a key that is closed does nothing, and one that is left open is
   assert.is(new PreferenceStore().open("left-open").read(), undefined);
 });
 
+test("when Mbed TLS has no room for a key, adding a context says so and holds on to nothing", () => {
+  const { oscore } = new End(CLIENT, { contexts: 64 });
+  const add = (id) => oscore.add({ ...CLIENT, senderId: new Uint8Array([0, id]) });
+  let [added, last] = [0, 0];
+  try {
+    for (; added < 63; added++) last = add(added);
+  } catch (error) {
+    assert.match(error.message, /no room for another key; use fewer contexts/);
+  }
+  assert.ok(added >= 15, `${added} were added`);
+  oscore.remove(last);
+  assert.ok(add(added));
+});
+
 test("a range outside its array is refused", () => {
   const key = crypto.importKey(new Uint8Array(16));
   const [nonce, data] = [new Uint8Array(13), new Uint8Array(20)];
