@@ -208,6 +208,7 @@ test("a bad settings file is an error that names the line and the cure, and neve
     [`${SECRET} = 01`, /line 1: the name is unknown; the settings are masterSecret/],
     [`\nmasterSecret = ${SECRET}g`, /line 2: masterSecret is not hexadecimal/],
     [`masterSecret = ${SECRET}0`, /line 1: masterSecret has an odd number of digits/],
+    ["idContext =", /line 1: idContext has no value; leave the line out/],
     [`sendIdContext = ${SECRET}`, /sendIdContext must be true or false/],
     [SETTINGS + SETTINGS, /line 7: masterSecret is set twice/],
     [SETTINGS.replace("senderId =\n", ""), /context at line 2: senderId is missing/],

@@ -15,7 +15,7 @@ function withFile(path: string, flags: string, use: (descriptor: number) => void
   }
 }
 
-/** Makes a folder's entries survive a power cut. Windows cannot open a folder, and journals a rename by itself. */
+/** Makes a folder's entries survive a power cut. On Windows, Node has no way to do that. */
 function syncFolder(folder: string): void {
   if (process.platform !== "win32") withFile(folder, "r", fs.fsyncSync);
 }

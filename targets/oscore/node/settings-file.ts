@@ -26,6 +26,9 @@ function parseValue(name: (typeof NAMES)[number], text: string): Uint8Array | bo
     if (/^(true|false)$/i.test(value)) return value.toLowerCase() === "true";
     throw new Error(`${name} must be true or false`);
   }
+  if (name === "idContext" && text === "") {
+    throw new Error('idContext has no value; leave the line out for none, or write "" for an empty one');
+  }
   const groups = value.replace(/^0x/i, "").split(/[\s:]+/);
   if (!groups.every((group) => /^[\da-f]*$/i.test(group))) {
     throw new Error(`${name} is not hexadecimal; write each byte as two of 0-9 and a-f`);
