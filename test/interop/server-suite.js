@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as assert from "uvu/assert";
 import { coapClient } from "../support/libcoap.js";
+import { until } from "../support/process.js";
 
 export const BLOCK_SIZES = [16, 32, 64, 128, 256, 512, 1024];
 
@@ -60,6 +61,9 @@ export function libcoapSuite(test, origin, { flags = [], tls } = {}) {
   test("libcoap observes: confirmable, not, and in blocks", async () => {
     // With `-L 3` it prints whole bodies only, and not the blocks of one that it dropped because the ETag changed.
     const watch = async (target, ...args) => String(await get(target, "-s", "5", "-w", "-L", "3", "-v", "0", ...args));
+    // It loses the next few versions too if one changes during its first download, so that begins just after a change.
+    const before = await get("/obs-pumping");
+    await until("a change", async () => !before.equals(await get("/obs-pumping")));
     const [confirmable, other, ...large] = await Promise.all([
       watch("/obs"),
       watch("/obs-non", "-N"),
