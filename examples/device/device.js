@@ -10,7 +10,8 @@ const SAMPLE_MS = 1000;
  */
 export function createDevice(socket, hardware, options) {
   const endpoint = new CoapEndpoint({ socket, ...options });
-  const server = new CoapServer({ endpoint });
+  // No response here is long enough to need keeping, so that table is left out.
+  const server = new CoapServer({ endpoint, results: 0 });
   // Strings become bytes here, once. No handler allocates.
   const [ON, OFF] = ["on", "off"].map(utf8);
   let isOn = false;

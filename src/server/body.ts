@@ -1,4 +1,5 @@
-import { blockValue, Code, copyBytes, largestBlock, type Message, Option, type Spill, Status } from "../index.js";
+import { blockValue, copyBytes, largestBlock, type Message, type Spill } from "../index.js";
+import { Code, Option, Status } from "../wire/enums.js";
 import { Has, Room, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
 import { INVALID, NO_RESULT, OVERFLOW, RESULT_TOO_LONG, WRONG_LENGTH } from "./faults.js";
@@ -102,12 +103,12 @@ export class Body implements Spill {
   /** Gives what the handler wrote its options, or replaces it with the right error. */
   close(): void {
     const exchange = this.exchange;
-    const { request, response, resource } = exchange;
+    const { request, response, resource, format } = exchange;
     const code = response.code;
     if (code >> 5 === 2) {
       const represents = code === Code.Content;
-      if (exchange.format >= 0 && (response.optionMask & Has.ContentFormat) === 0) {
-        if (represents || response.bodyLength > 0) response.uintOption(Option.ContentFormat, exchange.format);
+      if (format >= 0 && (response.optionMask & Has.ContentFormat) === 0) {
+        if (represents || response.bodyLength > 0) response.uintOption(Option.ContentFormat, format);
       }
       if (resource.maxAge >= 0 && represents && !response.hasOption(Option.MaxAge)) {
         response.uintOption(Option.MaxAge, resource.maxAge);

@@ -1,4 +1,5 @@
-import { Code, Option, Peer } from "../index.js";
+import { Peer } from "../index.js";
+import { Code, Option } from "../wire/enums.js";
 import type { Exchange } from "./exchange.js";
 import type { Shared } from "./shared.js";
 import { Timer } from "./timers.js";

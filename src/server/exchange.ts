@@ -1,10 +1,8 @@
 import {
-  Code,
   type EncodedMessage,
   equalBytes,
   type IncomingCommunication,
   type Message,
-  Option,
   type OptionCursor,
   type OutgoingCommunication,
   type Peer,
@@ -13,6 +11,7 @@ import {
   readText,
   utf8,
 } from "../index.js";
+import { Code, Option } from "../wire/enums.js";
 import { Body, writeETag } from "./body.js";
 import { Room, Run, Stage } from "./enums.js";
 import { CANNOT_DEFER } from "./faults.js";

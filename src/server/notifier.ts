@@ -1,14 +1,6 @@
-import { Limit } from "../endpoint/enums.js";
-import {
-  BackoffStep,
-  Code,
-  type IncomingCommunication,
-  Option,
-  type OutgoingCommunication,
-  type Peer,
-  Status,
-  setting,
-} from "../index.js";
+import { BackoffStep, Limit } from "../endpoint/enums.js";
+import { type IncomingCommunication, type OutgoingCommunication, type Peer, setting } from "../index.js";
+import { Code, Option, Status } from "../wire/enums.js";
 import { Stage } from "./enums.js";
 import { Exchange } from "./exchange.js";
 import { type Observer, Observers } from "./observers.js";

@@ -1,4 +1,5 @@
-import { Backoff, Code, EncodedMessage, equalBytes, Message, MessageType, Option, Peer, Status } from "../index.js";
+import { Backoff, EncodedMessage, equalBytes, Message, Peer } from "../index.js";
+import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import type { Exchange } from "./exchange.js";
 import type { Notifier } from "./notifier.js";
 import type { Resource } from "./resource.js";

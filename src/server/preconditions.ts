@@ -1,4 +1,4 @@
-import { Code, Option } from "../index.js";
+import { Code, Option } from "../wire/enums.js";
 import { namesETag } from "./body.js";
 import { Has, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
@@ -7,12 +7,12 @@ import type { Exchange } from "./exchange.js";
  * Checks If-Match and If-None-Match (RFC 7252 §5.10.8), and writes the response if they fail. It learns whether the
  * resource exists, and its ETag, by running its GET handler and keeping none of the body.
  */
-export function meetsPreconditions(exchange: Exchange): boolean {
+export function meetsPreconditions(exchange: Exchange, isDeclared: boolean): boolean {
   const { request, response, resource, body } = exchange;
   const get = resource.handlers[Code.Get];
   const code = response.code;
   // Without a GET handler, what was declared exists, and what only the fallback takes does not.
-  let exists = resource.isDeclared;
+  let exists = isDeclared;
   if (get !== undefined) {
     const { offset, size } = body;
     body.offset = body.size = 0;

@@ -1,4 +1,5 @@
-import { Code, setting } from "../index.js";
+import { setting } from "../index.js";
+import { Code } from "../wire/enums.js";
 import type { Notifier } from "./notifier.js";
 import type { Observer } from "./observers.js";
 import type { Handler, ResourceOptions } from "./options.js";
@@ -74,8 +75,6 @@ export class Resource {
   link: Uint8Array | undefined = undefined;
   /** The path that it was declared with, or "" for the fallback and the proxy. */
   readonly path: string;
-  /** False for the fallback and the proxy. @internal */
-  readonly isDeclared: boolean;
 
   /** @internal */
   constructor(path: string, options: ResourceOptions, version: number) {
@@ -100,7 +99,6 @@ export class Resource {
     this.multicast = flag("multicast", options.multicast) ?? false;
     this.confirmable = flag("confirmable", options.confirmable);
     this.path = path;
-    this.isDeclared = path !== "";
   }
 
   /** While it is off, a resource is as if it had not been declared. Switching it off sends its observers 4.04. */

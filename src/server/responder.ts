@@ -1,13 +1,5 @@
-import {
-  blockHasMore,
-  blockOffset,
-  blockSize,
-  Code,
-  type IncomingCommunication,
-  Option,
-  Status,
-  setting,
-} from "../index.js";
+import { blockHasMore, blockOffset, blockSize, type IncomingCommunication, setting } from "../index.js";
+import { Code, Option, Status } from "../wire/enums.js";
 import type { Echoes } from "./echo.js";
 import { Has, Room, Run, Stage } from "./enums.js";
 import { Exchange, isSafe } from "./exchange.js";
@@ -76,7 +68,11 @@ export class Responder {
       exchange.format = resource.formats === undefined ? -1 : resource.formats[0];
       exchange.body.offset = 0;
       exchange.body.size = this.shared.blockSize;
-      this.run(exchange, handler);
+      if (!exchange.call(handler)) return;
+      exchange.body.close();
+      // Nothing that send() looks for can apply, unless the handler or the server's settings asked for it.
+      const direct = !exchange.silent && this.amplification === 0 && incoming.scheduleResponse() === Status.Ok;
+      if (!direct) this.send(exchange);
     } else if (incoming.multicast && (!resource.multicast || mask & Has.Block1)) incoming.scheduleNoResponse();
     else if (this.admit(exchange, handler) && this.takeBlocks(exchange)) this.start(exchange, handler as Handler);
     else this.send(exchange);
@@ -172,7 +168,7 @@ export class Responder {
     // A body that is only collected has changed nothing yet, and another client may have got in first.
     const checks = isFirst || (isLast && policy !== undefined && policy.chunk === undefined);
     if (checks && request.optionMask & (Has.IfMatch | Has.IfNoneMatch) && !this.uploads?.isRepeat(exchange)) {
-      if (!meetsPreconditions(exchange)) {
+      if (!meetsPreconditions(exchange, resource !== this.fallback && resource !== this.proxy)) {
         this.uploads?.giveUp(exchange);
         return false;
       }

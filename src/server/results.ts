@@ -1,4 +1,5 @@
-import { Code, copyBytes, type Message, Option, setting } from "../index.js";
+import { copyBytes, type Message, setting } from "../index.js";
+import { Code, Option } from "../wire/enums.js";
 import { Room } from "./enums.js";
 import type { Exchange } from "./exchange.js";
 import type { ServerOptions } from "./options.js";

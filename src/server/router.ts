@@ -1,4 +1,5 @@
-import { path as compile, type EncodedMessage, equalBytes, Option } from "../index.js";
+import { path as compile, type EncodedMessage, equalBytes } from "../index.js";
+import { Option } from "../wire/enums.js";
 import { Has } from "./enums.js";
 import type { Resource } from "./resource.js";
 

@@ -1,15 +1,7 @@
-import {
-  type CoapEndpoint,
-  EndpointEvent,
-  Format,
-  IncomingEvent,
-  Option,
-  OutgoingEvent,
-  type Status,
-  setting,
-  type Tier,
-} from "../index.js";
+import { EndpointEvent, IncomingEvent, OutgoingEvent } from "../endpoint/enums.js";
+import { type CoapEndpoint, type Status, setting, type Tier } from "../index.js";
 import { encodeLink, LinkWriter } from "../link/index.js";
+import { Format, Option } from "../wire/enums.js";
 import type { ServerCounters } from "./counters.js";
 import { Echoes } from "./echo.js";
 import { Notifier, ObserveSettings } from "./notifier.js";

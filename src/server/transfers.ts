@@ -1,4 +1,5 @@
-import { type EncodedMessage, Option, Peer } from "../index.js";
+import { type EncodedMessage, Peer } from "../index.js";
+import { Option } from "../wire/enums.js";
 import { scramble } from "./body.js";
 import type { Exchange } from "./exchange.js";
 import type { Shared } from "./shared.js";

@@ -1,4 +1,5 @@
-import { blockHasMore, blockOffset, blockSize, blockValue, Code, Option, setting } from "../index.js";
+import { blockHasMore, blockOffset, blockSize, blockValue, setting } from "../index.js";
+import { Code, Option } from "../wire/enums.js";
 import { Run, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
 import type { Handler, UploadOptions } from "./options.js";
