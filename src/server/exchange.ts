@@ -45,8 +45,6 @@ export class Exchange {
   silent = false;
   /** What `resume()` gave while the handler that deferred was still running. @internal */
   successor: Handler | undefined = undefined;
-  /** The ticket that was last given out. @internal */
-  ticket = -1;
   /** @internal */
   readonly shared: Shared;
   private readonly slot: number;
@@ -89,8 +87,7 @@ export class Exchange {
     if (this.run !== Run.Running && this.run !== Run.Deferring) return -1;
     this.run = Run.Deferring;
     if (!this.canDefer) return -1;
-    this.ticket = ((this.via as IncomingCommunication).serial >>> 0) * Room.Slots + this.slot;
-    return this.ticket;
+    return ((this.via as IncomingCommunication).serial >>> 0) * Room.Slots + this.slot;
   }
 
   /** Sends no response, as suits a multicast request with nothing to say. It has no effect on a notification. */

@@ -44,12 +44,12 @@ export class Responder {
   serve(incoming: IncomingCommunication): void {
     const first = this.exchanges[0];
     const exchange = first.via === incoming ? first : this.exchangeOf(incoming);
-    const request = incoming.request;
+    const { request, response } = incoming;
     const mask = request.optionMask;
     const proxied = mask < 0 && (request.hasOption(Option.ProxyUri) || request.hasOption(Option.ProxyScheme));
     const resource = proxied ? this.proxy : (this.router.find(request) ?? this.fallback);
     exchange.request = request;
-    exchange.response = incoming.response;
+    exchange.response = response;
     exchange.run = Run.Idle;
     exchange.stage = Stage.Answer;
     exchange.upload = undefined;
@@ -65,11 +65,13 @@ export class Responder {
     // Most requests are a GET with nothing but a path, which no check can refuse.
     const bare = method === Code.Get && mask === Has.UriPath && !resource.guarded && !incoming.multicast;
     if (bare && handler !== undefined && incoming.context === 0) {
-      exchange.format = resource.formats === undefined ? -1 : resource.formats[0];
-      exchange.body.offset = 0;
-      exchange.body.size = this.shared.blockSize;
+      const { body } = exchange;
+      const { formats } = resource;
+      exchange.format = formats === undefined ? -1 : formats[0];
+      body.offset = 0;
+      body.size = this.shared.blockSize;
       if (!exchange.call(handler)) return;
-      exchange.body.close();
+      body.close();
       // Nothing that send() looks for can apply, unless the handler or the server's settings asked for it.
       const direct = !exchange.silent && this.amplification === 0 && incoming.scheduleResponse() === Status.Ok;
       if (!direct) this.send(exchange);
@@ -80,7 +82,7 @@ export class Responder {
 
   resume(ticket: number, handler: Handler): Status {
     const exchange: Exchange | undefined = ticket >= 0 ? this.exchanges[ticket % Room.Slots] : undefined;
-    if (exchange === undefined || exchange.ticket !== ticket || exchange.run < Run.Deferring) return Status.Forbidden;
+    if (exchange === undefined || exchange.run < Run.Deferring) return Status.Forbidden;
     const incoming = exchange.via as IncomingCommunication;
     if (!incoming.isOpen || incoming.serial >>> 0 !== Math.floor(ticket / Room.Slots)) return Status.Forbidden;
     if (exchange.successor !== undefined) return Status.Forbidden;

@@ -370,4 +370,37 @@ test("every observer that is kept reaches the latest value, though datagrams are
   }
 });
 
+test("observers that come and go at random are exactly those that get the latest value", () => {
+  for (let seed = 1; seed <= 4; seed++) {
+    const { server, newPeer, network, finish } = bench({ observers: 16, network: { seed, startMs: 2 ** 31 - 3000 } });
+    const pick = (count) => (network.random.next() >>> 8) % count;
+    const values = [0, 0, 0];
+    const resources = values.map((_, i) =>
+      server.resource(`/${i}`, { observable: true, get: (_request, response) => response.text(`${i}=${values[i]}`) }),
+    );
+    const peers = Array.from({ length: 4 }, newPeer);
+    const registered = new Map();
+    for (let step = 0; step < 300; step++) {
+      const [who, token, which, Observe] = [pick(4), `0${pick(4)}`, pick(3), pick(3) >> 1];
+      peers[who].acks = pick(3) > 0;
+      peers[who].send("Get", `/${which}`, { Observe, token, non: pick(2) === 0 });
+      if (Observe === 0) registered.set(`${who} ${token}`, which);
+      else registered.delete(`${who} ${token}`);
+      network.run(pick(3) * 20);
+      const changing = pick(3);
+      values[changing]++;
+      resources[changing].changed();
+      assert.is(server.observerCount, registered.size);
+    }
+    for (const peer of peers) peer.acks = true;
+    network.run(100_000);
+    for (const [key, which] of registered) {
+      const [who, token] = key.split(" ");
+      assert.is(peers[who].seen.filter((m) => m.token === token).pop().text, `${which}=${values[which]}`);
+    }
+    for (const resource of resources) resource.enabled = false;
+    finish();
+  }
+});
+
 test.run();
