@@ -1,6 +1,6 @@
 // The body of a response, and Block2 (RFC 7959 §2.4).
 import { blockHasMore, blockOffset, blockSize, blockValue, type EncodedMessage, type Message } from "../index.js";
-import { Code, Option } from "../wire/enums.js";
+import { Code, MessageType, Option } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { Flag, Outcome, Size } from "./enums.js";
 import { fail } from "./lasting.js";
@@ -73,6 +73,11 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   const offset = call.received;
   const end = offset + response.payloadLength;
   const total = response.readUint(Option.Size2);
+  if (block >= 0 && blockOffset(block) < offset && mayBeRepeat(call, response)) {
+    call.flags |= Flag.FreshTokens;
+    call.ready();
+    return false;
+  }
   if (offset > 0 && (block < 0 || hasChanged(call, response, total))) {
     if (mayRestart(call)) restart(call);
     else fail(call, Outcome.Changed);
@@ -108,6 +113,11 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   if (!call.rely(onBlock, response, offset, call) || !call.tell(onProgress, call)) return false;
   if (more) call.ready();
   return !more;
+}
+
+/** Where a transfer keeps its token, a separate response that comes again matches the request for the next block. */
+function mayBeRepeat(call: Call, response: EncodedMessage): boolean {
+  return response.type !== MessageType.Acknowledgement && !call.has(Flag.FreshTokens) && call.token.matches(response);
 }
 
 /** Calls may share a buffer, but their bodies must not mix. The one that can be asked for again gives way. */

@@ -109,6 +109,9 @@ export enum Flag {
   /** The message under way was sent without confirmation, or was acknowledged. */
   Delivered = 1 << 16,
   OfMessage = More | Observe | Offered | Delivered,
+
+  /** The transfer gives each message a token of its own, since a separate response to the old one may come again. */
+  FreshTokens = 1 << 17,
 }
 
 /** @internal */

@@ -101,6 +101,8 @@ function onAnswer(call: Call, slot: OutgoingCommunication, response: EncodedMess
     if (!call.has(Flag.Observe) || orderRegistration(call, response)) read(call, response);
     else if (discard(call)) call.ready();
   }
+  // A repeated response must not pass for the answer to a message that changes something. `readBody()` copes with one.
+  if (response.type !== MessageType.Acknowledgement && call.received === 0) call.flags |= Flag.FreshTokens;
 }
 
 /** Whether the server wants the message again, with its Echo (RFC 9175 §2.3). */

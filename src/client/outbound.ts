@@ -88,7 +88,10 @@ function chooseToken(call: Call, message: Message): void {
   const lasts = call.description.observe
     ? call.has(Flag.Observe)
     : call.has(Flag.Multicast) ||
-      (call.request.method !== Code.Get && message.isConfirmable && call.peer.association === 0);
+      (call.request.method !== Code.Get &&
+        message.isConfirmable &&
+        call.peer.association === 0 &&
+        !call.has(Flag.FreshTokens));
   if (!lasts) return;
   if (call.token.length === 0) call.token.readFrom(message);
   else call.token.writeTo(message);

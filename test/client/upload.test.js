@@ -2,7 +2,7 @@ import { Code, Option, utf8 } from "static-coap";
 import { NoResponse, SourceResult } from "static-coap/client";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { body, withBench } from "./bench.js";
+import { body, CON, withBench } from "./bench.js";
 
 const it = (name, ...rest) => test(name, withBench(...rest));
 const TEXT = body(40);
@@ -218,6 +218,23 @@ it("a write that waits behind an upload goes on when that is cancelled, or times
   upload.cancel();
   bench.run().told.sort();
   bench.done("patient: 2.04", "patient: Success", "upload: Cancelled");
+});
+
+it("a separate response that comes again is not taken for the answer to the next block", (bench, alice) => {
+  bench.send({ ...PUT, payload: body(26), into: new Uint8Array(99) });
+  alice.reply({ type: CON, ...go("0/1/16") }).reply({ to: alice.requests[0], type: CON, ...go("0/1/16") });
+  alice.reply(changed("1/0/16"));
+  assert.is(alice.requests.length, 2);
+  bench.saw("2.04", "Success");
+
+  bench.send({ method: Code.Post, into: new Uint8Array(99) });
+  const first = { type: CON, Block2: "0/1/16", payload: TEXT.slice(0, 16) };
+  alice.reply(first).reply(first).block(TEXT).block(TEXT);
+  bench.saw(`2.05 ${TEXT}`, "Success");
+
+  alice.onRequest = () => alice.post(first);
+  bench.send({ method: Code.Post, into: new Uint8Array(99) });
+  bench.done("BadBlock");
 });
 
 it("No-Response goes only with the last block", (bench, alice) => {

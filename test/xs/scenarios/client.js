@@ -266,6 +266,14 @@ export const blocks = {
     (request, response, rig) => (rig.requests % 3 === 0 ? reset(request, response) : collect(request, response)),
     { Reset: 1, requests: 3 },
   ),
+  "a separate response to a POST that keeps repeating its first block": sending(
+    { method: Code.Post, into },
+    (request, response, rig) => {
+      response.header(NON, Code.Changed, rig.nextId++).token(request.bytes, 4, 12);
+      response.uintOption(Option.Block2, blockValue(0, 16, true)).append(BODY, 0, 16);
+    },
+    { BadBlock: 1, requests: 3 },
+  ),
   "an upload that is not understood": sending(PUT, undefined, { BadBlock: 1 }),
   "an upload with a large response": sending(
     { method: Code.Post, payload: (message) => message.append(BODY), into },
