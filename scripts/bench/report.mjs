@@ -1,0 +1,44 @@
+import { table } from "../size/table.mjs";
+
+const whole = (key) => (result) => Math.round(result[key]);
+const percent = (key) => (result) => `${Math.round(100 * result[key])}%`;
+
+function spread({ rounds }) {
+  const costs = rounds.map((round) => round.cpuUs);
+  return `${Math.min(...costs).toFixed(1)}-${Math.max(...costs).toFixed(1)}`;
+}
+
+/** The columns for each kind of figure. */
+const COLUMNS = {
+  cpuUs: {
+    "CPU µs": (result) => result.cpuUs.toFixed(1),
+    range: spread,
+    "a second": whole("perSecond"),
+    "median µs": whole("medianUs"),
+    "99% µs": whole("p99Us"),
+    "server busy": percent("serverBusy"),
+    "load busy": percent("loadBusy"),
+  },
+  instructions: { instructions: whole("instructions") },
+  wakeUps: {
+    "wake-ups": whole("wakeUps"),
+    seconds: whole("seconds"),
+    "goal of 0": (result) => (result.wakeUps === 0 ? "met" : "MISSED"),
+  },
+};
+
+/** One workload's figures and goals, as text. */
+export function format({ title, figure, results, goals }) {
+  const columns = COLUMNS[figure];
+  const rows = results.map((result) => [result.label, ...Object.values(columns).map((cell) => cell(result))]);
+  const lines = [table([title, ...Object.keys(columns)], rows)];
+  for (const { target, peer, ratio, most, met } of goals) {
+    // The goals are set in CPU time, most of which libcoap spends in the kernel.
+    const verdict = figure === "cpuUs" ? `, goal at most ${most}: ${met ? "met" : "MISSED"}` : "";
+    lines.push(`  ${target} / ${peer} = ${ratio.toFixed(2)}${verdict}`);
+  }
+  for (const { label, loadBusy, serverBusy } of results) {
+    if (loadBusy > 0.9 && loadBusy > serverBusy) lines.push(`  The load generator limited the rate of ${label}.`);
+  }
+  return `${lines.join("\n")}\n`;
+}
