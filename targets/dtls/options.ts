@@ -87,7 +87,7 @@ export interface DtlsSocketOptions {
   associations?: number;
   /** The most handshakes that clients can have under way, apart from `associations`. The default is 2 or 32. */
   handshakes?: number;
-  /** The largest datagram on the wire, up to 41 bytes more than its message. The default is 1,500 or 16,448. */
+  /** The largest datagram on the wire, some 29 to 57 bytes more than its message. The default is 1,500 or 16,448. */
   datagramSize?: number;
   /** The largest datagram that we send in a handshake. The default is 1,152, or `datagramSize` if that is less. */
   mtu?: number;

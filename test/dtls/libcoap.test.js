@@ -8,15 +8,40 @@ import { libcoapGet, libcoapMissing, libcoapServer, makeModes } from "./libcoap.
 import { missing, withAddon } from "./support.js";
 
 const test = withAddon(plainTest, libcoapMissing);
+const GREETING = "This is a test server made with libcoap";
 
-async function open(options, onEvent) {
+/** Loses the datagram with this index, counting both ways. */
+function loseOne(udp, index) {
+  const { send, receive } = udp;
+  let count = 0;
+  udp.send = (...given) => count++ === index || send.apply(udp, given);
+  udp.receive = (...given) => {
+    const length = receive.apply(udp, given);
+    return length >= 0 && count++ === index ? udp.receive(...given) : length;
+  };
+}
+
+async function open(options, onEvent, lost = -1) {
   const udp = await UdpSocket.open({ address: "127.0.0.1" });
+  loseOne(udp, lost);
   const ends = [];
   const note = ({ cause }) => ends.push(DtlsCause[cause]);
-  const endpoint = new CoapEndpoint({
-    socket: new DtlsSocket({ socket: udp, onClosed: note, onFailed: note, ...options }),
-  });
+  const socket = new DtlsSocket({ socket: udp, onClosed: note, onFailed: note, ...options });
+  const endpoint = new CoapEndpoint({ socket });
   return { endpoint, ends, port: udp.port, runner: run(endpoint, (event) => onEvent(endpoint, event)) };
+}
+
+/** GETs the root of a server, and resolves to the payload or to the cause of failure. */
+async function get(options, port, lost) {
+  let answer;
+  const onEvent = ({ outgoing }, event) => {
+    if (event === OutgoingEvent.Success) answer = outgoing.response.payloadText();
+  };
+  const { endpoint, ends, runner } = await open(options, onEvent, lost);
+  const call = endpoint.prepare(endpoint.socket.peer("127.0.0.1", port));
+  call.message.code = Code.Get;
+  call.scheduleCon();
+  return until(`an answer after losing datagram ${lost}`, () => answer ?? ends[0], 20_000).finally(runner.close);
 }
 
 function answerWithIdentity(endpoint, event) {
@@ -44,19 +69,20 @@ for (const [name, mode] of Object.entries(missing ? {} : makeModes())) {
 
     test(`libcoap on ${library} is our server with ${name}`, async () => {
       const server = await libcoapServer(library, mode.theirServer);
-      let answer;
-      const { endpoint, ends, runner } = await open(mode.ourClient, ({ outgoing }, event) => {
-        if (event === OutgoingEvent.Success) answer = outgoing.response.payloadText();
-      });
-      try {
-        const call = endpoint.prepare(endpoint.socket.peer("127.0.0.1", server.port));
-        call.message.code = Code.Get;
-        call.scheduleCon();
-        assert.match(await until("an answer", () => answer ?? ends[0]), "This is a test server made with libcoap");
-      } finally {
-        runner.close();
-        await server.stop();
+      assert.match(await get(mode.ourClient, server.port).finally(server.stop), GREETING);
+    });
+
+    if (name === "a hint") continue;
+    test(`libcoap on ${library} is our peer both ways with ${name}, whichever datagram is lost`, async () => {
+      const server = await libcoapServer(library, mode.theirServer);
+      async function serve(lost) {
+        const { port, runner } = await open(mode.ourServer, answerWithIdentity, lost);
+        const answer = await libcoapGet(library, mode.theirClient, port).finally(runner.close);
+        assert.is(answer, mode.clientIdentity, `as the server, after losing datagram ${lost}`);
       }
+      const call = async (lost) => assert.match(await get(mode.ourClient, server.port, lost), GREETING);
+      const indexes = Array.from({ length: mode.ourServer.psk ? 9 : 15 }, (_, index) => index);
+      await Promise.all([...indexes.map(serve), ...indexes.map(call)]).finally(server.stop);
     });
   }
 }

@@ -52,6 +52,19 @@ xsTest("the C heap of a handshake and of an association is bounded, and all of i
   }
 });
 
+xsTest("a build like ESP32's, without GnuTLS or dates, says what it cannot do", async () => {
+  const script = `import { modes, rig } from "./test/dtls/xs/rig.js";
+    globalThis.xs_coap_dtls_features = () => 0;
+    const hint = { server: { psk: { identity: "a", key: "b", hint: "c" } } };
+    for (const mode of [modes["raw keys"], hint, modes.certificates]) {
+      try { rig(mode); } catch (error) { print(error.message); }
+    }`;
+  const [rawKey, hint, dates] = await runOnXS(script, options);
+  assert.match(rawKey, "rawKey needs GnuTLS, which only Linux has");
+  assert.match(hint, "psk.hint needs GnuTLS");
+  assert.match(dates, "set CONFIG_MBEDTLS_HAVE_TIME_DATE=y, or verifyDates: false");
+});
+
 xsTest("the XS binding is clean under AddressSanitizer", async () => {
   const flags = [...options.flags, "-fsanitize=address", "-g"];
   assert.is((await runOnXS('import "./test/dtls/xs/heap.js";', { ...options, flags })).length, 1);

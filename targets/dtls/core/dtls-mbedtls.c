@@ -125,9 +125,7 @@ static void stop(dtls_engine *engine) {
 static credential *find_credential(shared_state *shared, const char *name, int wild) {
   if (wild && !(name = strchr(name, '.'))) return NULL;
   credential *each = shared->credentials;
-  while (each && ((each->server_name[0] == '*') != (wild || name[0] == '*') || strcasecmp(each->server_name + wild, name))) {
-    each = each->next;
-  }
+  while (each && strcasecmp(each->server_name + (wild && each->server_name[0] == '*'), name)) each = each->next;
   return each;
 }
 
