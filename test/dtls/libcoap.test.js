@@ -81,7 +81,7 @@ for (const [name, mode] of Object.entries(missing ? {} : makeModes())) {
         assert.is(answer, mode.clientIdentity, `as the server, after losing datagram ${lost}`);
       }
       const call = async (lost) => assert.match(await get(mode.ourClient, server.port, lost), GREETING);
-      const indexes = Array.from({ length: mode.ourServer.psk ? 9 : 15 }, (_, index) => index);
+      const indexes = Array.from({ length: mode.ourServer.psk ? 11 : 15 }, (_, index) => index);
       await Promise.all([...indexes.map(serve), ...indexes.map(call)]).finally(server.stop);
     });
   }

@@ -20,7 +20,7 @@ for (const [name, [rounds, options]] of Object.entries(MODES)) {
     const below = (limit) => (network.random.next() >>> 0) % limit;
     let failures = 0;
     for (let round = 0; round < rounds; round++) {
-      let countdown = below(options.rawKey ? 15 : 8);
+      let countdown = below(options.psk ? 10 : 15);
       network.filter = (bytes, start, length) => {
         if (countdown-- === 0) bytes[start + below(round % 2 ? length : Math.min(length, 30))] ^= 1 + below(255);
         return true;

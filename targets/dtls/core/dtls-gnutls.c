@@ -17,7 +17,11 @@
   "+GROUP-SECP256R1:+GROUP-SECP384R1:+SIGN-ECDSA-SHA256:+SIGN-ECDSA-SHA384:+PSK"
 #define RAW_KEY_PRIORITIES PRIORITIES ":+ECDHE-ECDSA:+CTYPE-CLI-RAWPK:+CTYPE-SRV-RAWPK"
 #define CONTENT_ALERT 21
-#define EPOCH 4 /* where a record has the low byte of its epoch */
+#define CONTENT_HANDSHAKE 22
+/* Where a record has the low bytes of its epoch and of its number, and its body. */
+#define EPOCH 4
+#define NUMBER 10
+#define BODY 13
 #define LARGEST_DATAGRAM (16384 + 64)
 
 typedef struct {
@@ -31,6 +35,7 @@ typedef struct {
 typedef struct {
   gnutls_session_t tls;
   uint8_t is_server, is_established, may_send;
+  gnutls_datum_t hello; /* our ClientHello, while it is the last thing that we sent */
 } session_state;
 
 static int copy_datum(gnutls_datum_t *datum, const uint8_t *bytes, size_t length) {
@@ -142,8 +147,25 @@ static ssize_t on_send(gnutls_transport_ptr_t context, const void *bytes, size_t
   const uint8_t *record = bytes;
   int is_free = !state || state->is_established || record[0] == CONTENT_ALERT;
   if (is_free || state->may_send) dtls_push(session->engine, bytes, length);
-  if (!is_free && record[EPOCH] != 0) state->may_send = 0; /* Finished ends a flight */
+  if (is_free) return (ssize_t)length;
+  if (record[EPOCH] != 0) state->may_send = 0; /* Finished ends a flight */
+  gnutls_free(state->hello.data);
+  state->hello.data = NULL;
+  int is_hello = record[0] == CONTENT_HANDSHAKE && record[EPOCH] == 0 && record[BODY] == GNUTLS_HANDSHAKE_CLIENT_HELLO;
+  if (is_hello) copy_datum(&state->hello, record, length);
   return (ssize_t)length;
+}
+
+/*
+ * GnuTLS forgets its hello at the first part of the server's flight. If another part is lost, libcoap's server waits to
+ * be asked again, so the hello is repeated from here, under the next record number (RFC 6347 §4.2.4).
+ */
+static void repeat_hello(dtls_session *session) {
+  session_state *state = session->library;
+  uint8_t *record = state->hello.data, next[8] = {0};
+  if (!record || record[NUMBER] >= UINT8_MAX - 1) return;
+  next[7] = ++record[NUMBER] + 1;
+  if (gnutls_record_set_state(state->tls, 0, next) == 0) dtls_push(session->engine, record, state->hello.size);
 }
 
 static int on_message(gnutls_session_t tls, unsigned type, unsigned when, unsigned incoming, const gnutls_datum_t *message) {
@@ -246,6 +268,7 @@ static int step(dtls_session *session, int retransmit) {
     return 0;
   }
   if (!gnutls_error_is_fatal(error)) {
+    if (retransmit && engine->output_end == 0) repeat_hello(session);
     /* GnuTLS drops a Finished message that it cannot decrypt, which would leave both sides to time out. */
     int has_keys = state->is_server && session->mode == DTLS_MODE_PSK && gnutls_cipher_get(state->tls) != GNUTLS_CIPHER_NULL;
     if (!is_encrypted || !has_keys) return DTLS_WAITING;
@@ -271,7 +294,7 @@ static int accept_session(dtls_session *session) {
   gnutls_dtls_prestate_st before = {0};
   if (gnutls_dtls_cookie_verify(&key, session->address, DTLS_ADDRESS_SIZE, engine->input, engine->input_length, &before) < 0) {
     /* RFC 6347 §4.2.1: the answer has the record number of the hello, or a client would take a second one for a replay. */
-    before.record_seq = engine->input_length > 10 ? engine->input[10] : 0;
+    before.record_seq = engine->input_length > NUMBER ? engine->input[NUMBER] : 0;
     gnutls_dtls_cookie_send(&key, session->address, DTLS_ADDRESS_SIZE, &before, session, on_send);
     return DTLS_WAITING;
   }
@@ -300,6 +323,7 @@ static void close_session(dtls_session *session, int notify) {
   session_state *state = session->library;
   if (state->tls && notify) gnutls_alert_send(state->tls, GNUTLS_AL_WARNING, GNUTLS_A_CLOSE_NOTIFY);
   if (state->tls) gnutls_deinit(state->tls);
+  gnutls_free(state->hello.data);
   free(state);
 }
 

@@ -382,6 +382,8 @@ static int open_session(dtls_session *session, int is_server, int with_psk) {
   mbedtls_ssl_set_bio(ssl, session->engine, on_send, on_receive, NULL);
   mbedtls_ssl_set_timer_cb(ssl, state, on_set_timer, on_get_timer);
   mbedtls_ssl_set_mtu(ssl, (uint16_t)session->engine->mtu);
+  /* libcoap's server on GnuTLS stops answering if a flight that is packed in one datagram reaches it twice. */
+  mbedtls_ssl_set_datagram_packing(ssl, 0);
   return 0;
 }
 
