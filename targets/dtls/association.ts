@@ -10,7 +10,7 @@ export function readField(engine: Engine, slot: number, field: number): Uint8Arr
   return bytes;
 }
 
-/** A security association. The socket reuses the object once `onClosed` or `onFailed` has returned, so copy what you keep. */
+/** A security association. The object is reused once `onClosed` or `onFailed` has returned, so copy what you keep. */
 export class Association {
   /** Who it is with. The address stays as it was at the handshake, even if a connection id lets the peer move. */
   readonly peer = new Peer();

@@ -1,7 +1,7 @@
 import { utf8 } from "../../src/index.js";
 import type { Bytes, KeyFiles } from "./options.js";
 
-// This only unwraps PEM; the TLS library parses what is inside. No message here may quote its input, which can be a key.
+// This only unwraps PEM; the TLS library parses what is inside. No message may quote the input, which can be a key.
 
 const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 const DER_SEQUENCE = 0x30;

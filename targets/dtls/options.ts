@@ -32,7 +32,7 @@ export interface OwnCertificate {
   key?: Bytes;
 }
 
-/** X.509 certificates. A server needs `cert` or `serverNames`; a client needs `cert` only if the server asks for one. */
+/** X.509 certificates. A server needs `cert` or `serverNames`; a client needs `cert` only if it is asked for one. */
 export interface CertificateOptions extends Partial<OwnCertificate> {
   /** The trusted roots. */
   ca?: KeyFiles;
@@ -40,7 +40,7 @@ export interface CertificateOptions extends Partial<OwnCertificate> {
   serverNames?: Readonly<Record<string, OwnCertificate>>;
   /** The most intermediate certificates between a peer's own and its root. The default is 3. */
   maxDepth?: number;
-  /** Sees the peer's own certificate, in DER, once its chain, dates and name have passed. Only `true` accepts it. Allocates. */
+  /** Sees the peer's certificate in DER, once its chain, dates and name pass. Only `true` accepts it. Allocates. */
   validate?(certificate: Uint8Array, association: Association): boolean;
   /** `false` turns off every check but `validate`, so that anyone can pose as the peer. */
   verify?: boolean;
@@ -52,7 +52,7 @@ export interface CertificateOptions extends Partial<OwnCertificate> {
   verifyClient?: boolean;
 }
 
-/** Raw public keys (RFC 7250), on Linux only. A peer's key must be in `trusted` and pass `validate`, if each is given. */
+/** Raw public keys (RFC 7250), on Linux only. A peer's key must pass `trusted` and `validate`, if each is given. */
 export interface RawKeyOptions {
   /** Our private EC key. */
   key?: Bytes;
@@ -72,7 +72,7 @@ export interface ConnectOptions {
   psk?: PreSharedKey;
 }
 
-/** How a secure socket is set up. Where a default has two numbers, the first is for Moddable and the second for Node. */
+/** How a secure socket is set up. Of two defaults, the first is for Moddable and the second for Node. */
 export interface DtlsSocketOptions {
   /** The socket to wrap. It is closed with this one, and nothing else may use it. */
   socket: DatagramSocket;

@@ -141,7 +141,7 @@ export class SecureSocket implements DatagramSocket {
 
   /**
    * Begins an association with a server under a name or a key of its own, unless there is one, and returns it. Requests
-   * to that address use it while it lasts. Returns `undefined` if there is no room. Options allocate, and bad ones throw.
+   * to that address use it while it lasts. `undefined` means no room. Options allocate, and bad ones throw.
    */
   connect(peer: Peer, options?: ConnectOptions): Association | undefined {
     const association = this.reach(peer, options ? this.credentials.request(options) : this.credentials.usual);

@@ -24,6 +24,8 @@ export function withAddon(test, ...checks) {
 export class Party {
   /** Each message, as text. */
   got = [];
+  /** Each message, as bytes. */
+  raw = [];
   /** Such as "connected password" or "failed WrongKey". */
   events = [];
   /** The peer of each `ReceiveResult.Closed`. */
@@ -64,6 +66,7 @@ export class Party {
     if (length === ReceiveResult.Closed) this.closed.push(from);
     if (length < 0) return length === ReceiveResult.Empty ? 0 : 1;
     this.from = from;
+    this.raw.push(this.#bytes.slice(5, 5 + length));
     this.got.push(readText(this.#bytes, 5, 5 + length));
     if (this.echo) this.socket.send(this.#bytes, 5, length, from);
     return 1;

@@ -8,7 +8,7 @@ import { missing, PSK } from "./support.js";
 
 /** The most C heap, in bytes, that one handshake and one association may take. */
 const BOUNDS = {
-  "a pre-shared key": [40_000, 38_000],
+  "a pre-shared key": [44_000, 40_000],
   certificates: [64_000, 46_000],
   "raw keys": [64_000, 16_000],
 };

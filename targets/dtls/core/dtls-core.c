@@ -137,7 +137,8 @@ static int set(dtls_session *session, int field, const uint8_t *bytes, size_t le
   dtls_engine *engine = session->engine;
   switch (field) {
   case DTLS_FIELD_IDENTITY: return dtls_set_identity(session, bytes, length) ? 0 : DTLS_INVALID;
-  case DTLS_FIELD_SERVER_NAME: return dtls_set_text(session->server_name, DTLS_MAX_NAME, bytes, length) ? 0 : DTLS_INVALID;
+  case DTLS_FIELD_SERVER_NAME:
+    return dtls_set_text(session->server_name, DTLS_MAX_NAME, bytes, length) ? 0 : DTLS_INVALID;
   case DTLS_FIELD_HINT: return dtls_set_text(engine->hint, DTLS_MAX_IDENTITY, bytes, length) ? 0 : DTLS_INVALID;
   case DTLS_FIELD_ADDRESS: return copy_in(session->address, DTLS_ADDRESS_SIZE, bytes, length);
   case DTLS_FIELD_CONNECTION_ID: return copy_in(session->connection_id, DTLS_CONNECTION_ID_SIZE, bytes, length);

@@ -12,8 +12,8 @@
 #include <gnutls/dtls.h>
 #include <gnutls/gnutls.h>
 
-#define PRIORITIES                                                                                              \
-  "NONE:%SERVER_PRECEDENCE:+VERS-DTLS1.2:+AES-128-CCM-8:+AES-128-CCM:+AES-128-GCM:+AEAD:+COMP-NULL:"            \
+#define PRIORITIES                                                                                                     \
+  "NONE:%SERVER_PRECEDENCE:+VERS-DTLS1.2:+AES-128-CCM-8:+AES-128-CCM:+AES-128-GCM:+AEAD:+COMP-NULL:"                   \
   "+GROUP-SECP256R1:+GROUP-SECP384R1:+SIGN-ECDSA-SHA256:+SIGN-ECDSA-SHA384:+PSK"
 #define RAW_KEY_PRIORITIES PRIORITIES ":+ECDHE-ECDSA:+CTYPE-CLI-RAWPK:+CTYPE-SRV-RAWPK"
 #define CONTENT_ALERT 21
@@ -50,8 +50,10 @@ static int on_identity(gnutls_session_t tls, const gnutls_datum_t *identity, gnu
   dtls_session *session = gnutls_session_get_ptr(tls);
   dtls_engine *engine = session->engine;
   session->mode = DTLS_MODE_PSK;
-  int known = dtls_set_identity(session, identity->data, identity->size) && dtls_ask(session, DTLS_ASK_SERVER_KEY, NULL, 0);
-  int error = known ? copy_datum(key, engine->key, engine->key_length) : dtls_end(session, DTLS_CAUSE_UNKNOWN_IDENTITY, 0);
+  int known =
+      dtls_set_identity(session, identity->data, identity->size) && dtls_ask(session, DTLS_ASK_SERVER_KEY, NULL, 0);
+  int error =
+      known ? copy_datum(key, engine->key, engine->key_length) : dtls_end(session, DTLS_CAUSE_UNKNOWN_IDENTITY, 0);
   dtls_forget_key(engine);
   return error ? -1 : 0;
 }
@@ -138,8 +140,8 @@ static int add(dtls_engine *engine, int op, const char *server_name, const uint8
 }
 
 /*
- * GnuTLS retransmits by the wall clock, and the script's clock may be another. So GnuTLS is told to wait no time at all,
- * and what it sends again is dropped here unless the script asked for it.
+ * GnuTLS retransmits by the wall clock, and the script's clock may be another. So GnuTLS is told to wait no time at
+ * all, and what it sends again is dropped here unless the script asked for it.
  */
 static ssize_t on_send(gnutls_transport_ptr_t context, const void *bytes, size_t length) {
   dtls_session *session = context;
@@ -168,7 +170,8 @@ static void repeat_hello(dtls_session *session) {
   if (gnutls_record_set_state(state->tls, 0, next) == 0) dtls_push(session->engine, record, state->hello.size);
 }
 
-static int on_message(gnutls_session_t tls, unsigned type, unsigned when, unsigned incoming, const gnutls_datum_t *message) {
+static int on_message(gnutls_session_t tls, unsigned type, unsigned when, unsigned incoming,
+                      const gnutls_datum_t *message) {
   dtls_session *session = gnutls_session_get_ptr(tls);
   session_state *state = session->library;
   (void)when, (void)message;
@@ -227,9 +230,11 @@ static int open_session(dtls_session *session, int is_server, int with_psk) {
   if (error) return fail(session, error);
   state->tls = tls;
   error = gnutls_priority_set(tls, shared->priorities);
-  if (!error && engine->flags & DTLS_USE_PUBLIC_KEYS) error = gnutls_credentials_set(tls, GNUTLS_CRD_CERTIFICATE, shared->raw_key);
+  if (!error && engine->flags & DTLS_USE_PUBLIC_KEYS)
+    error = gnutls_credentials_set(tls, GNUTLS_CRD_CERTIFICATE, shared->raw_key);
   if (!error && with_psk) {
-    error = gnutls_credentials_set(tls, GNUTLS_CRD_PSK, is_server ? (void *)shared->psk_server : (void *)shared->psk_client);
+    error = gnutls_credentials_set(tls, GNUTLS_CRD_PSK,
+                                   is_server ? (void *)shared->psk_server : (void *)shared->psk_client);
   }
   if (!error && !is_server && session->server_name[0]) {
     error = gnutls_server_name_set(tls, GNUTLS_NAME_DNS, session->server_name, strlen(session->server_name));
@@ -270,7 +275,8 @@ static int step(dtls_session *session, int retransmit) {
   if (!gnutls_error_is_fatal(error)) {
     if (retransmit && engine->output_end == 0) repeat_hello(session);
     /* GnuTLS drops a Finished message that it cannot decrypt, which would leave both sides to time out. */
-    int has_keys = state->is_server && session->mode == DTLS_MODE_PSK && gnutls_cipher_get(state->tls) != GNUTLS_CIPHER_NULL;
+    int has_keys =
+        state->is_server && session->mode == DTLS_MODE_PSK && gnutls_cipher_get(state->tls) != GNUTLS_CIPHER_NULL;
     if (!is_encrypted || !has_keys) return DTLS_WAITING;
     error = GNUTLS_E_DECRYPTION_FAILED;
   }
@@ -279,7 +285,9 @@ static int step(dtls_session *session, int retransmit) {
   case DTLS_CAUSE_ALERT:
   case DTLS_CAUSE_PEER_CLOSED: break;
   case DTLS_CAUSE_WRONG_KEY: gnutls_alert_send(state->tls, GNUTLS_AL_FATAL, GNUTLS_A_DECRYPT_ERROR); break;
-  case DTLS_CAUSE_UNKNOWN_IDENTITY: gnutls_alert_send(state->tls, GNUTLS_AL_FATAL, GNUTLS_A_UNKNOWN_PSK_IDENTITY); break;
+  case DTLS_CAUSE_UNKNOWN_IDENTITY:
+    gnutls_alert_send(state->tls, GNUTLS_AL_FATAL, GNUTLS_A_UNKNOWN_PSK_IDENTITY);
+    break;
   case DTLS_CAUSE_REJECTED: gnutls_alert_send(state->tls, GNUTLS_AL_FATAL, GNUTLS_A_CERTIFICATE_UNKNOWN); break;
   default: gnutls_alert_send_appropriate(state->tls, error);
   }
@@ -292,8 +300,10 @@ static int accept_session(dtls_session *session) {
   shared_state *shared = engine->library;
   gnutls_datum_t key = {shared->cookie_key, sizeof shared->cookie_key};
   gnutls_dtls_prestate_st before = {0};
-  if (gnutls_dtls_cookie_verify(&key, session->address, DTLS_ADDRESS_SIZE, engine->input, engine->input_length, &before) < 0) {
-    /* RFC 6347 §4.2.1: the answer has the record number of the hello, or a client would take a second one for a replay. */
+  if (gnutls_dtls_cookie_verify(&key, session->address, DTLS_ADDRESS_SIZE, engine->input, engine->input_length,
+                                &before) < 0) {
+    /* RFC 6347 §4.2.1: the answer has the record number of the hello, or a client would take a second one for a replay.
+     */
     before.record_seq = engine->input_length > NUMBER ? engine->input[NUMBER] : 0;
     gnutls_dtls_cookie_send(&key, session->address, DTLS_ADDRESS_SIZE, &before, session, on_send);
     return DTLS_WAITING;
@@ -328,7 +338,7 @@ static void close_session(dtls_session *session, int notify) {
 }
 
 const dtls_backend dtls_gnutls = {
-  start, stop, add, connect_session, accept_session, step, read_record, write_record, close_session,
+    start, stop, add, connect_session, accept_session, step, read_record, write_record, close_session,
 };
 
 #endif

@@ -12,7 +12,8 @@
 
 #include "dtls-backend.h"
 
-#if !defined(MBEDTLS_SSL_PROTO_DTLS) || !defined(MBEDTLS_SSL_DTLS_HELLO_VERIFY) || !defined(MBEDTLS_SSL_DTLS_ANTI_REPLAY)
+#if !defined(MBEDTLS_SSL_PROTO_DTLS) || !defined(MBEDTLS_SSL_DTLS_HELLO_VERIFY) ||                                     \
+    !defined(MBEDTLS_SSL_DTLS_ANTI_REPLAY)
 #error "Mbed TLS was built without DTLS; on ESP32, set CONFIG_MBEDTLS_SSL_PROTO_DTLS=y in sdkconfig.defaults"
 #endif
 #ifndef MBEDTLS_KEY_EXCHANGE_PSK_ENABLED
@@ -41,18 +42,19 @@
 
 const int dtls_mbedtls_features = 0
 #ifdef MBEDTLS_HAVE_TIME_DATE
-  | DTLS_HAS_DATES
+                                  | DTLS_HAS_DATES
 #endif
 #ifdef MBEDTLS_SSL_DTLS_CONNECTION_ID
-  | DTLS_HAS_CONNECTION_ID
+                                  | DTLS_HAS_CONNECTION_ID
 #endif
-  ;
+    ;
 
 /* The suites of RFC 7252 §9.1.3 come first. The others are for peers that have dropped CCM_8, and for RSA keys. */
-#define PSK_SUITES MBEDTLS_TLS_PSK_WITH_AES_128_CCM_8, MBEDTLS_TLS_PSK_WITH_AES_128_CCM, MBEDTLS_TLS_PSK_WITH_AES_128_GCM_SHA256
-#define CERTIFICATE_SUITES                                                                  \
-  MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_CCM_8, MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_CCM,     \
-  MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256, MBEDTLS_TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256
+#define PSK_SUITES                                                                                                     \
+  MBEDTLS_TLS_PSK_WITH_AES_128_CCM_8, MBEDTLS_TLS_PSK_WITH_AES_128_CCM, MBEDTLS_TLS_PSK_WITH_AES_128_GCM_SHA256
+#define CERTIFICATE_SUITES                                                                                             \
+  MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_CCM_8, MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_CCM,                                \
+      MBEDTLS_TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256, MBEDTLS_TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256
 static const int psk_suites[] = {PSK_SUITES, 0};
 static const int certificate_suites[] = {CERTIFICATE_SUITES, 0};
 static const int all_suites[] = {PSK_SUITES, CERTIFICATE_SUITES, 0};
@@ -169,12 +171,14 @@ static int on_get_timer(void *context) {
   return !state->timer_running ? -1 : state->timer_due ? 2 : 0;
 }
 
-static int on_write_cookie(void *context, unsigned char **at, unsigned char *end, const unsigned char *id, size_t size) {
+static int on_write_cookie(void *context, unsigned char **at, unsigned char *end, const unsigned char *id,
+                           size_t size) {
   shared_state *shared = ((dtls_session *)context)->engine->library;
   return mbedtls_ssl_cookie_write(&shared->cookies, at, end, id, size);
 }
 
-static int on_check_cookie(void *context, const unsigned char *cookie, size_t length, const unsigned char *id, size_t size) {
+static int on_check_cookie(void *context, const unsigned char *cookie, size_t length, const unsigned char *id,
+                           size_t size) {
   dtls_session *session = context;
   shared_state *shared = session->engine->library;
   int error = mbedtls_ssl_cookie_check(&shared->cookies, cookie, length, id, size);
@@ -266,7 +270,8 @@ static int on_certificate(void *context, mbedtls_x509_crt *certificate, int dept
   int library_matched = !(*flags & MBEDTLS_X509_BADCERT_CN_MISMATCH);
   *flags &= checks & DTLS_VERIFY_CHAIN ? ~(uint32_t)MBEDTLS_X509_BADCERT_CN_MISMATCH : 0;
   if (!(checks & DTLS_VERIFY_DATES)) *flags &= ~(uint32_t)(MBEDTLS_X509_BADCERT_EXPIRED | MBEDTLS_X509_BADCERT_FUTURE);
-  if (depth == 0 && !state->is_server && checks & DTLS_VERIFY_NAME && !names_peer(session, certificate, library_matched)) {
+  if (depth == 0 && !state->is_server && checks & DTLS_VERIFY_NAME &&
+      !names_peer(session, certificate, library_matched)) {
     *flags |= MBEDTLS_X509_BADCERT_CN_MISMATCH;
   }
   if (*flags) {
@@ -298,7 +303,8 @@ static int cause_of_error(const session_state *state, int error) {
 #if MBEDTLS_VERSION_MAJOR >= 3
   case MBEDTLS_ERR_SSL_BAD_CERTIFICATE: return DTLS_CAUSE_UNSUITABLE;
   case MBEDTLS_ERR_SSL_HANDSHAKE_FAILURE:
-    return state->ssl.MBEDTLS_PRIVATE(state) == MBEDTLS_SSL_CLIENT_HELLO ? DTLS_CAUSE_NO_COMMON_SUITE : DTLS_CAUSE_PROTOCOL;
+    return state->ssl.MBEDTLS_PRIVATE(state) == MBEDTLS_SSL_CLIENT_HELLO ? DTLS_CAUSE_NO_COMMON_SUITE
+                                                                         : DTLS_CAUSE_PROTOCOL;
 #else
   case MBEDTLS_ERR_SSL_BAD_HS_CERTIFICATE: return DTLS_CAUSE_UNSUITABLE;
   case MBEDTLS_ERR_SSL_NO_CIPHER_CHOSEN:
@@ -377,7 +383,8 @@ static int open_session(dtls_session *session, int is_server, int with_psk) {
   if (!error) error = mbedtls_ssl_set_cid(ssl, MBEDTLS_SSL_CID_ENABLED, session->connection_id, id_size);
 #endif
   if (!error && is_server) error = mbedtls_ssl_set_client_transport_id(ssl, session->address, DTLS_ADDRESS_SIZE);
-  if (!error && !is_server) error = mbedtls_ssl_set_hostname(ssl, session->server_name[0] ? session->server_name : NULL);
+  if (!error && !is_server)
+    error = mbedtls_ssl_set_hostname(ssl, session->server_name[0] ? session->server_name : NULL);
   if (error) return fail(session, error);
   mbedtls_ssl_set_bio(ssl, session->engine, on_send, on_receive, NULL);
   mbedtls_ssl_set_timer_cb(ssl, state, on_set_timer, on_get_timer);
@@ -410,7 +417,7 @@ static int step(dtls_session *session, int retransmit) {
   state->timer_due = 0;
   if (!error) {
     if (!session->mode) session->mode = DTLS_MODE_CERTIFICATE; /* a client that was not asked for one */
-    mbedtls_ssl_set_mtu(&state->ssl, 0); /* the size of a message is the application's affair */
+    mbedtls_ssl_set_mtu(&state->ssl, 0);                       /* the size of a message is the application's affair */
     return 0;
   }
   if (fail(session, error) == DTLS_WAITING) return DTLS_WAITING;
@@ -446,5 +453,5 @@ static void close_session(dtls_session *session, int notify) {
 }
 
 const dtls_backend dtls_mbedtls = {
-  start, stop, add, connect_session, accept_session, step, read_record, write_record, close_session,
+    start, stop, add, connect_session, accept_session, step, read_record, write_record, close_session,
 };

@@ -31,7 +31,7 @@ class NativeEngine extends HostObject implements Engine {
   }
 }
 
-/** DTLS 1.2 over another socket, as client and server at once. It allocates on XS only to call a key or validate callback. */
+/** DTLS 1.2 over another socket, as client and server at once. It allocates only to call a key or validate callback. */
 export class DtlsSocket extends SecureSocket {
   /** Throws if an option is bad. The wrapped socket is then left open. */
   constructor(options: DtlsSocketOptions) {

@@ -71,14 +71,15 @@ static napi_value call(napi_env env, napi_callback_info info) {
     }
     if (length > 0) bytes = (uint8_t *)data + start;
   }
-  return number(env, dtls_call(engine, &from.host, integer(env, given[0]), integer(env, given[1]), integer(env, given[2]),
-                               bytes, (size_t)length));
+  return number(env, dtls_call(engine, &from.host, integer(env, given[0]), integer(env, given[1]),
+                               integer(env, given[2]), bytes, (size_t)length));
 }
 
 static napi_value release(napi_env env, napi_callback_info info) {
   napi_value self;
   void *engine;
-  if (napi_get_cb_info(env, info, NULL, NULL, &self, NULL) == napi_ok && napi_remove_wrap(env, self, &engine) == napi_ok) {
+  if (napi_get_cb_info(env, info, NULL, NULL, &self, NULL) == napi_ok &&
+      napi_remove_wrap(env, self, &engine) == napi_ok) {
     dtls_free(engine);
   }
   return NULL;
@@ -91,9 +92,9 @@ static napi_value features(napi_env env, napi_callback_info info) {
 
 NAPI_MODULE_INIT() {
   const napi_property_descriptor members[] = {
-    {.utf8name = "call", .method = call},
-    {.utf8name = "release", .method = release},
-    {.utf8name = "features", .method = features, .attributes = napi_static},
+      {.utf8name = "call", .method = call},
+      {.utf8name = "release", .method = release},
+      {.utf8name = "features", .method = features, .attributes = napi_static},
   };
   napi_value engine = NULL;
   (void)exports;

@@ -73,8 +73,8 @@ function missingPackages(flags: string[]): string[] {
 let loaded: Addon | undefined;
 
 /**
- * Compiles the addon that `DtlsSocket` needs, unless it is there, and returns its path. It goes in the package's `.cache`
- * folder, or in `STATIC_COAP_ADDON_DIR`. `CC`, `CFLAGS` and `LDFLAGS` are obeyed. Throws with what to install.
+ * Compiles the addon that `DtlsSocket` needs, unless it is there, and returns its path. It goes in the package's
+ * `.cache`, or in `STATIC_COAP_ADDON_DIR`. `CC`, `CFLAGS` and `LDFLAGS` are obeyed. Throws with what to install.
  */
 export function buildAddon({ force = false }: BuildOptions = {}): string {
   const path = addonPath();
