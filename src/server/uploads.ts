@@ -59,7 +59,7 @@ export class Upload extends Transfer {
   firstId = -1;
   /** @internal */
   lastId = -1;
-  /** The code of the final response, or `Empty` before it. @internal */
+  /** The code for a last block that comes again, or `Empty` before it. @internal */
   outcome: Code = Code.Empty;
 
   /** @internal */
@@ -186,7 +186,8 @@ export class Uploads extends Transfers<Upload> {
     else {
       upload.release();
       if (exchange.stage !== Stage.Answer || !request.hasOption(Option.Block1)) return;
-      upload.outcome = response.code;
+      // A success that has lost its body would pass for an empty one. A kept result brings its own code.
+      upload.outcome = response.isSuccess && response.payloadLength > 0 ? Code.RequestEntityIncomplete : response.code;
       upload.touch(Use.Spare);
     }
   }
@@ -217,7 +218,7 @@ export class Uploads extends Transfers<Upload> {
     }
     if (upload.outcome === Code.Empty || request.messageId !== upload.lastId || offset !== upload.offset) return false;
     response.code = upload.outcome;
-    if (response.isSuccess) this.results.find(exchange)?.serve(exchange);
+    if (upload.outcome === Code.RequestEntityIncomplete) this.results.find(exchange)?.serve(exchange);
     return true;
   }
 

@@ -87,6 +87,22 @@ test("a block that comes again is answered again, and delivered once", () => {
   finish();
 });
 
+test("a last block that comes again never gets a success without its body", () => {
+  for (const [Block2, code] of [
+    [undefined, "4.08"],
+    [0, "2.04"],
+  ]) {
+    const { peer, newPeer, finish } = uploading({ endpoint: { duplicates: 1 } });
+    const last = part(1, false, B, { id: 2, Block2 });
+    peer.ask("Put", "/c", part(0, true, A));
+    peer.ask("Put", "/c", last);
+    for (let i = 0; i < 4; i++) newPeer().ask("Put", "/none");
+    const again = peer.ask("Put", "/c", last);
+    assert.equal([again.code, again.text], [code, code === "2.04" ? A : ""]);
+    finish();
+  }
+});
+
 test("a gap, a missing start or another Content-Format gets 4.08, and a short block 4.00", () => {
   const { peer, log, finish } = uploading();
   assert.is(peer.ask("Put", "/u", part(1, false, B)).code, "4.08");
