@@ -7,6 +7,7 @@ import { countWakeUps } from "./bench/idle.mjs";
 import { format } from "./bench/report.mjs";
 import { contenders, judge, timeRounds } from "./bench/run.mjs";
 import { targets } from "./bench/targets.mjs";
+import { countByteCodes, countInstructions } from "./bench/tuning.mjs";
 import { workloads } from "./bench/workloads.mjs";
 import { command, Problem } from "./moddable/sdk.mjs";
 import { ready } from "./ready.mjs";
@@ -20,11 +21,24 @@ Workloads: ${Object.keys(workloads).join(" ")}
   --count N        replies in a round (set for each workload)
   --seconds N      the longest round (3)
   --json           print every figure of every round
-  --chart FILE     write an SVG chart`;
+  --chart FILE     write an SVG chart
+
+In place of time, for tuning on a busy machine:
+
+  --instructions   user-space instructions for each request, under callgrind (sim, libcoap)
+  --profile        XS byte codes for each request, by JavaScript function (sim)`;
+
+/** For each way to measure: the figure that it gives, and the targets that it suits. */
+const METHODS = {
+  time: { figure: "cpuUs", measure: timeRounds, suits: Object.keys(targets) },
+  idle: { figure: "wakeUps", measure: countWakeUps, suits: Object.keys(targets) },
+  instructions: { figure: "instructions", measure: countInstructions, suits: ["sim", "libcoap"] },
+  profile: { figure: "byteCodes", measure: countByteCodes, suits: ["sim"] },
+};
 
 const FLAGS = {
   ...Object.fromEntries(["targets", "rounds", "count", "seconds", "chart"].map((name) => [name, { type: "string" }])),
-  ...Object.fromEntries(["json", "help"].map((name) => [name, { type: "boolean" }])),
+  ...Object.fromEntries(["json", "help", "instructions", "profile"].map((name) => [name, { type: "boolean" }])),
 };
 
 function parse() {
@@ -62,8 +76,11 @@ await command(async () => {
   const { values: flags, positionals } = parse();
   if (flags.help) return console.log(USAGE);
   if (process.platform !== "linux") throw new Problem("the benchmark runs on Linux");
+  const [tuning, clash] = ["instructions", "profile", "chart"].filter((name) => flags[name]);
+  if (clash) throw new Problem(`give --${tuning} or --${clash}, not both`);
+  const method = METHODS[tuning] ?? METHODS.time;
   const names = among("workload", positionals, workloads);
-  const chosen = chooseTargets(flags.targets);
+  const chosen = chooseTargets(flags.targets).filter((name) => method.suits.includes(name));
   const limits = {
     rounds: whole("rounds", flags.rounds, 5, 100),
     count: whole("count", flags.count, undefined, 1_000_000),
@@ -84,7 +101,7 @@ await command(async () => {
     const { title, goals } = workloads[name];
     const all = contenders(workloads[name], chosen);
     if (all.length === 0) continue;
-    const [figure, measure] = name === "idle" ? ["wakeUps", countWakeUps] : ["cpuUs", timeRounds];
+    const { figure, measure } = name === "idle" ? METHODS.idle : method;
     const results = (await measure(all, limits)).map((result, i) => ({ ...all[i], ...result }));
     run.workloads[name] = { title, figure, results, goals: judge(goals, results, figure) };
     print(format(run.workloads[name]));

@@ -20,12 +20,23 @@ const COLUMNS = {
     "load busy": percent("loadBusy"),
   },
   instructions: { instructions: whole("instructions") },
+  byteCodes: { "byte codes": whole("byteCodes"), calls: (result) => result.calls.toFixed(1) },
   wakeUps: {
     "wake-ups": whole("wakeUps"),
     seconds: whole("seconds"),
     "goal of 0": (result) => (result.wakeUps === 0 ? "met" : "MISSED"),
   },
 };
+
+/** The functions that have a five-hundredth of the cost or more. */
+function formatFunctions(result, figure) {
+  const columns = COLUMNS[figure];
+  const share = (entry) => (100 * entry[figure]) / result[figure];
+  const rows = result.functions
+    .filter((entry) => share(entry) >= 0.2)
+    .map((entry) => [entry.name, ...Object.values(columns).map((cell) => cell(entry)), `${share(entry).toFixed(1)}%`]);
+  return table([`${result.label}, by function`, ...Object.keys(columns), "share"], rows);
+}
 
 /** One workload's figures and goals, as text. */
 export function format({ title, figure, results, goals }) {
@@ -39,6 +50,9 @@ export function format({ title, figure, results, goals }) {
   }
   for (const { label, loadBusy, serverBusy } of results) {
     if (loadBusy > 0.9 && loadBusy > serverBusy) lines.push(`  The load generator limited the rate of ${label}.`);
+  }
+  for (const result of results) {
+    if (result.functions && result.target === "sim") lines.push("", formatFunctions(result, figure));
   }
   return `${lines.join("\n")}\n`;
 }
