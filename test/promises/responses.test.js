@@ -1,0 +1,152 @@
+import { CancelledError, TimeoutError } from "static-coap/promises";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { bench, DEVICE } from "./bench.js";
+
+const GROUP = "coap://224.0.1.187";
+
+function observable(options) {
+  const made = bench(options);
+  let value = "0";
+  const resource = made.server.resource("/", { observable: true, get: (_, response) => response.text(value) });
+  function set(next) {
+    value = String(next);
+    resource.changed();
+    return made.pass(100);
+  }
+  const next = async (values) => (await made.wait(values.next())).value?.text();
+  return { ...made, resource, set, next };
+}
+
+function group(bodies) {
+  const made = bench();
+  for (const [i, body] of bodies.entries()) {
+    const server = made.serve(`192.0.2.${10 + i}`);
+    server.endpoint.socket.join("224.0.1.187");
+    server.resource("/", { multicast: true, get: (_, response) => response.text(body) });
+  }
+  return made;
+}
+
+async function collect(responses) {
+  const all = [];
+  for await (const response of responses) all.push(response);
+  return all;
+}
+
+test("for await gets each value, large ones whole, and break deregisters", async () => {
+  const { client, resource, set, pass, wait } = observable();
+  const seen = [];
+  const loop = (async () => {
+    for await (const value of client.observe(DEVICE)) if (seen.push(value.text()) === 3) break;
+  })();
+  await pass(100);
+  await set("x".repeat(3000));
+  await set(2);
+  await wait(loop);
+  assert.equal([seen, resource.observerCount], [["0", "x".repeat(3000), "2"], 0]);
+});
+
+test("a slow loop holds no more than its buffer, and then gets the latest value", async () => {
+  const { client, set, next } = observable();
+  const values = client.observe(DEVICE, { buffer: 3 });
+  const seen = [await next(values)];
+  for (let i = 1; i <= 50; i++) await set(i);
+  for (let i = 0; i < 4; i++) seen.push(await next(values));
+  await set(51);
+  assert.equal([...seen, await next(values)], ["0", "1", "2", "3", "50", "51"]);
+});
+
+test("the bytes that wait are bounded too", async () => {
+  const { client, set, next } = observable();
+  const values = client.observe(DEVICE, { maxBodySize: 10 });
+  await next(values);
+  for (const letter of "abcde") await set(letter.repeat(8));
+  assert.equal([await next(values), await next(values), await next(values)], ["aaaaaaaa", "bbbbbbbb", "eeeeeeee"]);
+});
+
+test("an abort deregisters and throws; cancel() and close() deregister too", async () => {
+  const { client, resource, next, wait, failure } = observable();
+  const controller = new AbortController();
+  const [aborted, cancelled, closed] = [{ signal: controller.signal }, {}, {}].map((each) =>
+    client.observe(DEVICE, each),
+  );
+  for (const values of [aborted, cancelled, closed]) await next(values);
+  controller.abort();
+  assert.instance(await failure(aborted.next()), CancelledError);
+  assert.is(resource.observerCount, 2);
+  const waiting = cancelled.next();
+  await wait(cancelled.cancel());
+  assert.equal([(await waiting).done, resource.observerCount], [true, 1]);
+  await wait(client.close());
+  assert.instance(await failure(closed.next()), CancelledError);
+  assert.is(resource.observerCount, 0);
+});
+
+test("leaving the loop waits only briefly for a server that is gone", async () => {
+  const { client, network, endpoint, next, wait } = observable();
+  const values = client.observe(DEVICE);
+  await next(values);
+  network.loss = 1;
+  const before = network.elapsedMs;
+  await wait(values.return());
+  assert.equal([network.elapsedMs - before, endpoint.isIdle], [3500, true]);
+});
+
+test("the loop ends after an error response or a plain one, and throws on silence", async () => {
+  const { client, server, resource, next, wait, failure } = observable();
+  server.resource("/plain", { get() {} });
+  const statuses = async (values) => (await wait(collect(values))).map(({ status }) => status);
+  assert.equal(await statuses(client.observe(`${DEVICE}/plain`)), ["2.05"]);
+  const values = client.observe(DEVICE);
+  await next(values);
+  resource.enabled = false;
+  assert.equal(await statuses(values), ["4.04"]);
+  assert.instance(await failure(collect(client.observe("192.0.2.9", { timeoutMs: 100 }))), TimeoutError);
+});
+
+test("timeoutMs does not limit the silence between notifications", async () => {
+  const { client, set, pass, next } = observable();
+  const values = client.observe(DEVICE, { timeoutMs: 100 });
+  await next(values);
+  await pass(30_000);
+  await set(1);
+  assert.is(await next(values), "1");
+});
+
+test("observations leave a call for requests, and send nothing before their loop", async () => {
+  const { client, sent, next, pass, wait, failure } = observable({ calls: 2 });
+  const first = client.observe(DEVICE);
+  await pass(100);
+  assert.equal(sent, []);
+  await next(first);
+  assert.match((await failure(client.observe(DEVICE).next())).message, "raise calls");
+  assert.is((await wait(client.get(DEVICE))).text(), "0");
+  await wait(first.cancel());
+  assert.is(await next(client.observe(DEVICE)), "0");
+});
+
+test("a group gives every reply with its sender, large ones whole", async () => {
+  const { client, wait } = group(["a", "b".repeat(3000)]);
+  const replies = await wait(collect(client.multicast(GROUP, { timeoutMs: 500 })));
+  const lines = replies.map((reply) => `${reply.sender} ${reply.text()}`).sort();
+  assert.equal(lines, ["192.0.2.10:5683 a", `192.0.2.11:5683 ${"b".repeat(3000)}`]);
+});
+
+test("get() gives a group's first reply, whole", async () => {
+  const { client, wait } = group(["b".repeat(3000)]);
+  assert.is((await wait(client.get(GROUP))).text(), "b".repeat(3000));
+});
+
+test("a silent group ends the loop, and replies beyond the buffer are counted", async () => {
+  const silent = group([]);
+  assert.equal(await silent.wait(collect(silent.client.multicast(GROUP))), []);
+  const { client, wait, pass } = group(["a", "b", "c", "d"]);
+  const replies = client.multicast(GROUP, { buffer: 2 });
+  const first = replies.next();
+  await pass(7000);
+  await first;
+  assert.equal([(await wait(collect(replies))).length, replies.dropped], [1, 2]);
+});
+
+test.run();
