@@ -1,3 +1,4 @@
+export { copyBytes, equalBytes, hashBytes } from "./bytes/index.js";
 export type { Counters } from "./endpoint/counters.js";
 export { CoapEndpoint, type CoapEvent } from "./endpoint/endpoint.js";
 export {
@@ -16,7 +17,6 @@ export type { OutgoingCommunication } from "./endpoint/outgoing.js";
 export { refuseUnknown, setting } from "./endpoint/settings.js";
 export type { Clock, DatagramSocket, MulticastSocket, Random } from "./endpoint/socket.js";
 export { Backoff, Transmission, type TransmissionOptions } from "./endpoint/transmission.js";
-export { copyBytes, equalBytes } from "./memory/bytes.js";
 export { Peer } from "./memory/peer.js";
 export { blockHasMore, blockOffset, blockSize, blockValue, largestBlock } from "./wire/block.js";
 export { EncodedMessage, type OptionCursor } from "./wire/encoded-message.js";

@@ -6,13 +6,11 @@ import { Backoff, type Transmission } from "./transmission.js";
 
 /** What incoming and outgoing communications have in common. */
 export abstract class Communication {
-  /** Both kinds of state have 0 for `Idle`. @internal */
+  /** Both kinds of state have the same numbers for `Idle` and for `Aborting`. @internal */
   phase = 0;
   /** @internal */
   readonly core: Core;
-  /** @internal */
-  queued = false;
-  /** @internal */
+  /** The one behind it in the queue of things to send, itself if it is the last, or none if it is not queued. @internal */
   nextReady: Communication | undefined = undefined;
   /** Who is at the other end. It is valid until the communication is used again: copy it to keep it. */
   peer = new Peer();
@@ -22,14 +20,17 @@ export abstract class Communication {
   context = 0;
   /** What ties a protected response to its request. Only `endpoint.protection` knows its meaning. */
   binding = 0;
-  /** Set when the peer's security association has ended. @internal */
-  aborted = false;
   /** @internal */
   protected readonly backoff = new Backoff();
 
   /** @internal */
   constructor(core: Core) {
     this.core = core;
+  }
+
+  /** @internal */
+  get queued(): boolean {
+    return this.nextReady !== undefined;
   }
 
   /** Sends what was scheduled, and returns the event. @internal */

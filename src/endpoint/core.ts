@@ -7,7 +7,7 @@ import { Message } from "../wire/message.js";
 import type { Communication } from "./communication.js";
 import { Counters } from "./counters.js";
 import { DuplicateTable } from "./duplicates.js";
-import { Limit, OutgoingState } from "./enums.js";
+import { Limit, OutgoingState, Owed } from "./enums.js";
 import type { Protection } from "./extensions.js";
 import { IncomingCommunication } from "./incoming.js";
 import { MessageIds } from "./message-ids.js";
@@ -24,39 +24,35 @@ enum Scratch {
 
 /**
  * What an endpoint and its communications share: memory, socket, settings and the queue of things to send.
- * XS finds a field by walking the list, so those that every datagram needs come first.
  */
 export class Core {
+  /** Bits of `Owed`. */
+  owed = 0;
   firstReady: Communication | undefined = undefined;
-  lastReady: Communication | undefined = undefined;
-  readonly socket: DatagramSocket;
-  readonly counters = new Counters();
   /** The datagram last received, and its sender. Both change hands when it is a new request. */
   received: EncodedMessage;
   sender = new Peer();
+  readonly socket: DatagramSocket;
+  readonly counters = new Counters();
   incomingBusy = 0;
-  outgoingBusy = 0;
-  /** Set while an `Unhandled` message may still be accepted. */
-  unclaimed = false;
-  /** Set while a failed send is yet to be reported. */
-  sendFailed = false;
-  onDatagram: DatagramHook | undefined;
-  onWake: (() => void) | undefined = undefined;
-  protection: Protection | undefined = undefined;
-  readonly clock: Clock;
-  readonly messageSize: number;
-  readonly duplicates: DuplicateTable;
-  /** The communications that the latest events were about. */
+  /** The communication that the latest incoming event was about. */
   incoming: IncomingCommunication;
-  outgoing: OutgoingCommunication;
+  onDatagram: DatagramHook | undefined;
+  protection: Protection | undefined = undefined;
+  readonly messageSize: number;
+  readonly clock: Clock;
+  readonly duplicates: DuplicateTable;
   readonly incomingPool: IncomingCommunication[];
+  readonly ackDelayMs: number;
+  outgoingBusy = 0;
+  lastReady: Communication | undefined = undefined;
+  onWake: (() => void) | undefined = undefined;
+  outgoing: OutgoingCommunication;
   readonly outgoingPool: OutgoingCommunication[];
   /** Critical options that the application knows, beyond those of RFC 7252: `n` in requests, `~n` in responses. */
   readonly recognized: number[] = [];
-  /** Whether there are times in the tables, which a sweep at `sweepAt` must clear before the clock wraps. */
-  sweepPending = false;
+  /** When to clear the tables of old times, before the clock wraps. It is odd, or 0 if they hold none. */
   sweepAt = 0;
-  readonly ackDelayMs: number;
   readonly answerTimeoutMs: number;
   readonly leisureMs: number;
   readonly nstart: number;
@@ -91,14 +87,16 @@ export class Core {
     this.messageSize = size;
     this.transmission = new Transmission(options);
     this.lifetimeMs = this.transmission.exchangeLifetimeMs;
-    this.ackDelayMs = setting(
+
+    this.answerTimeoutMs = setting("answerTimeoutMs", options.answerTimeoutMs, 60_000, 1, Limit.DurationMs);
+    const ackDelayMs = setting(
       "ackDelayMs",
       options.ackDelayMs,
       this.transmission.ackTimeoutMs >> 1,
       0,
       Limit.DurationMs,
     );
-    this.answerTimeoutMs = setting("answerTimeoutMs", options.answerTimeoutMs, 60_000, 1, Limit.DurationMs);
+    this.ackDelayMs = Math.min(ackDelayMs, this.answerTimeoutMs);
     this.leisureMs = setting("leisureMs", options.leisureMs, 5000, 0, 3_600_000);
     this.nstart = setting("nstart", options.nstart, 1, 1, 1024);
     this.strictDuplicates = Boolean(options.strictDuplicates);
@@ -123,27 +121,23 @@ export class Core {
 
   /** Has `process()` call the communication's `flush()`, after those that are already waiting. */
   enqueue(communication: Communication): void {
-    if (!communication.queued) {
-      communication.queued = true;
+    if (communication.nextReady === undefined) {
       if (this.lastReady === undefined) this.firstReady = communication;
       else this.lastReady.nextReady = communication;
-      this.lastReady = communication;
+      this.lastReady = communication.nextReady = communication;
     }
     this.onWake?.();
   }
 
-  /** Sends a range of the arena. A failure is like a loss on the way, and the next `process()` reports it. */
-  transmit(bytes: Uint8Array, start: number, length: number, to: Peer): void {
-    if (this.onDatagram !== undefined) this.trace(true, bytes, start, length, to);
-    if (this.socket.send(bytes, start, length, to)) this.counters.sent++;
+  /** Sends a message. A failure is like a loss on the way, and the next `process()` reports it. */
+  send(message: EncodedMessage, to: Peer): void {
+    const start = message.start;
+    if (this.onDatagram !== undefined) this.trace(true, message.bytes, start, message.end - start, to);
+    if (this.socket.send(message.bytes, start, message.end - start, to)) this.counters.sent++;
     else {
       this.counters.socketErrors++;
-      this.sendFailed = true;
+      this.owed |= Owed.SendError;
     }
-  }
-
-  send(message: EncodedMessage, to: Peer): void {
-    this.transmit(message.bytes, message.start, message.end - message.start, to);
   }
 
   sendEmpty(type: MessageType, id: number, to: Peer): void {
@@ -202,14 +196,12 @@ export class Core {
 
   sweep(now: number): void {
     this.duplicates.sweep(now);
-    this.sweepPending = false;
+    this.sweepAt = 0;
     if (this.ids.sweep(now) || this.duplicates.count > 0) this.planSweep(now);
   }
 
   private planSweep(now: number): void {
-    if (this.sweepPending) return;
-    this.sweepPending = true;
-    this.sweepAt = (now + this.lifetimeMs) | 0;
+    if (this.sweepAt === 0) this.sweepAt = (now + this.lifetimeMs) | 1;
   }
 }
 

@@ -36,11 +36,8 @@ function isWellFormed(number: number, length: number, repeated: boolean): boolea
 
 /** The first critical option that is unknown, repeated or of the wrong size, or 0 (RFC 7252 §5.4.1, §5.4.3, §5.4.5). */
 export function badCriticalOption(message: EncodedMessage, recognized: readonly number[]): number {
-  const critical = message.optionMask & 0xaaaaaaaa;
+  if ((message.optionMask & 0xaaaaaaaa) === 0) return 0;
   const isRequest = message.code < 32;
-  // Most messages have no critical option but Uri-Path, and are too short for one of over 255 bytes.
-  if (critical === 0 || (isRequest && critical === 1 << Option.UriPath && message.optionsEnd - message.start < 256))
-    return 0;
   let previous = 0;
   for (let cursor = message.firstOption(); cursor !== 0; cursor = message.nextOption(cursor)) {
     const number = message.optionNumber(cursor);

@@ -4,7 +4,7 @@ import { Status } from "../wire/enums.js";
 import type { Communication } from "./communication.js";
 import { Core } from "./core.js";
 import type { Counters } from "./counters.js";
-import { EndpointEvent, IncomingEvent, type OutgoingEvent, OutgoingState } from "./enums.js";
+import { EndpointEvent, IncomingEvent, type OutgoingEvent, OutgoingState, Owed } from "./enums.js";
 import type { Protection, Tier } from "./extensions.js";
 import type { IncomingCommunication } from "./incoming.js";
 import type { DatagramHook, EndpointOptions } from "./options.js";
@@ -22,7 +22,7 @@ enum Fairness {
   /** Scheduled messages go first, but after this many in a row the socket gets a turn. */
   Sends = 32,
   /** Datagrams go before timers, as one may be the awaited ACK, but after this many the timers get a turn. */
-  Receives = 8,
+  Receives = 16,
 }
 
 /** The message and request layers of RFC 7252 on one socket. It allocates only in its constructor. */
@@ -30,9 +30,9 @@ export class CoapEndpoint {
   private readonly core: Core;
   private readonly tiers: Tier[] = [];
   private sendsInARow = 0;
-  private receivesInARow = 0;
+  /** How often the socket was tried since the timers were. */
+  private turns = 0;
   private nextOutgoing = 0;
-  private closed = false;
   private lastEvent: CoapEvent = EndpointEvent.Nothing;
 
   /** Takes all the memory that the endpoint will use. Throws on a bad option, and names it. */
@@ -42,7 +42,10 @@ export class CoapEndpoint {
 
   /** Does a bounded piece of work and says what happened. Call it until it returns `EndpointEvent.Nothing`. */
   process(): CoapEvent {
-    const event = this.step();
+    const core = this.core;
+    // In the common case nothing is owed, nothing waits to be sent, and it is not the timers' turn.
+    const usual = core.owed === 0 && core.firstReady === undefined && this.turns++ < Fairness.Receives;
+    const event = usual ? receive(core) || this.runTimers() : this.step();
     this.lastEvent = event;
     if (event === EndpointEvent.Nothing || event === EndpointEvent.Handled) return event;
     const tiers = this.tiers;
@@ -53,11 +56,11 @@ export class CoapEndpoint {
   /** Milliseconds until `process()` has work even if no datagram comes: 0 for now, `Infinity` for never. */
   nextTimeout(): number {
     const core = this.core;
-    if (this.closed) return Number.POSITIVE_INFINITY;
-    if (core.firstReady !== undefined || core.unclaimed || core.sendFailed) return 0;
+    if (core.owed & Owed.Closed) return Number.POSITIVE_INFINITY;
+    if (core.owed !== 0 || core.firstReady !== undefined) return 0;
     const now = core.clock.now();
     let soonest = core.socket.nextTimeout?.() ?? Number.POSITIVE_INFINITY;
-    if (core.sweepPending) soonest = Math.min(soonest, (core.sweepAt - now) | 0);
+    if (core.sweepAt !== 0) soonest = Math.min(soonest, (core.sweepAt - now) | 0);
     if (core.incomingBusy > 0) soonest = soonestOf(core.incomingPool, now, soonest);
     if (core.outgoingBusy > 0) soonest = soonestOf(core.outgoingPool, now, soonest);
     for (let i = 0; i < this.tiers.length; i++) soonest = Math.min(soonest, this.tiers[i].nextTimeout(now));
@@ -70,7 +73,7 @@ export class CoapEndpoint {
    */
   prepare(peer: Peer): OutgoingCommunication | undefined {
     const { outgoingPool: pool, outgoingBusy, socket, counters } = this.core;
-    if (outgoingBusy < pool.length && !this.closed) {
+    if (outgoingBusy < pool.length && (this.core.owed & Owed.Closed) === 0) {
       // In turn, so that each keeps its response, and knows late replies, for as long as possible.
       let call: OutgoingCommunication;
       do {
@@ -102,10 +105,10 @@ export class CoapEndpoint {
    */
   accept(context = 0, binding = 0): Status {
     const core = this.core;
-    if (!core.unclaimed) return Status.Forbidden;
+    if ((core.owed & Owed.Verdict) === 0) return Status.Forbidden;
     const verified = unseal(core, context, binding);
     if (verified && context !== 0 && hasBadOption(core)) return Status.Invalid;
-    core.unclaimed = false;
+    core.owed &= ~Owed.Verdict;
     if (!verified) return Status.Unprotected;
     acknowledge(core);
     return Status.Ok;
@@ -134,8 +137,8 @@ export class CoapEndpoint {
 
   /** Drops every exchange, with no events, and closes the socket. It can be called twice. */
   close(): void {
-    if (this.closed) return;
-    this.closed = true;
+    if (this.core.owed & Owed.Closed) return;
+    this.core.owed = Owed.Closed;
     const { incomingPool, outgoingPool, socket } = this.core;
     for (let i = 0; i < incomingPool.length; i++) incomingPool[i].reset();
     for (let i = 0; i < outgoingPool.length; i++) outgoingPool[i].reset();
@@ -145,30 +148,37 @@ export class CoapEndpoint {
 
   private step(): CoapEvent {
     const core = this.core;
-    if (this.closed) return EndpointEvent.Nothing;
-    if (core.unclaimed) {
-      core.unclaimed = false;
+    const owed = core.owed;
+    if (owed & Owed.Closed) return EndpointEvent.Nothing;
+    core.owed = 0;
+    if (owed & Owed.Verdict) {
       core.counters.unhandled++;
       reject(core);
     }
-    if (core.sendFailed) {
-      core.sendFailed = false;
+    if ((owed | core.owed) & Owed.SendError) {
+      core.owed &= ~Owed.SendError;
       return EndpointEvent.SocketError;
     }
-    if (core.firstReady !== undefined && this.sendsInARow++ < Fairness.Sends) return flushFirst(core, core.firstReady);
+    if (core.firstReady !== undefined && this.sendsInARow++ < Fairness.Sends) return this.flushFirst(core.firstReady);
     this.sendsInARow = 0;
-    const timersFirst = this.receivesInARow++ >= Fairness.Receives;
-    return (
-      (timersFirst ? this.runTimers() || receive(core) : receive(core) || this.runTimers()) ||
-      (core.firstReady === undefined ? EndpointEvent.Nothing : flushFirst(core, core.firstReady))
-    );
+    const event =
+      this.turns++ >= Fairness.Receives ? this.runTimers() || receive(core) : receive(core) || this.runTimers();
+    return event || (core.firstReady === undefined ? EndpointEvent.Nothing : this.flushFirst(core.firstReady));
+  }
+
+  private flushFirst(first: Communication): number {
+    const core = this.core;
+    if (first.nextReady !== first) core.firstReady = first.nextReady;
+    else core.firstReady = core.lastReady = undefined;
+    first.nextReady = undefined;
+    return first.flush();
   }
 
   private runTimers(): CoapEvent {
     const core = this.core;
     const now = core.clock.now();
-    this.receivesInARow = 0;
-    if (core.sweepPending && ((now - core.sweepAt) | 0) >= 0) core.sweep(now);
+    this.turns = 0;
+    if (core.sweepAt !== 0 && ((now - core.sweepAt) | 0) >= 0) core.sweep(now);
     const due =
       (core.incomingBusy > 0 && firstDue(core.incomingPool, now)) ||
       (core.outgoingBusy > 0 && firstDue(core.outgoingPool, now));
@@ -273,18 +283,11 @@ export class CoapEndpoint {
   }
 }
 
-function flushFirst(core: Core, first: Communication): number {
-  core.firstReady = first.nextReady;
-  if (first.nextReady === undefined) core.lastReady = undefined;
-  first.nextReady = undefined;
-  first.queued = false;
-  return first.flush();
-}
-
 function firstDue(pool: readonly Communication[], now: number): Communication | undefined {
   for (let i = 0; i < pool.length; i++) {
-    const { phase, queued, deadline } = pool[i];
-    if (phase !== 0 && !queued && ((now - deadline) | 0) >= 0) return pool[i];
+    const communication = pool[i];
+    if (communication.phase !== 0 && ((now - communication.deadline) | 0) >= 0 && !communication.queued)
+      return communication;
   }
   return undefined;
 }

@@ -102,6 +102,8 @@ export enum IncomingState {
   /** A separate response is being sent until it is acknowledged. */
   SendingCon = 6,
   SendingNon = 7,
+  /** The security association has ended, and the next `process()` says so. */
+  Aborting = 8,
 }
 
 export enum OutgoingState {
@@ -115,6 +117,8 @@ export enum OutgoingState {
   SendingPing = 4,
   SendingNotificationCon = 5,
   SendingNotificationNon = 6,
+  /** The security association has ended, and the next `process()` says so. */
+  Aborting = 8,
 }
 
 /** What to do when a `Backoff` falls due. */
@@ -139,4 +143,14 @@ export enum Retention {
 export enum Limit {
   /** A week: the longest wait, well inside the 24 days over which two clock readings can be compared. */
   DurationMs = 604_800_000,
+}
+
+/** What `process()` must see to before anything else, as bits. @internal */
+export enum Owed {
+  /** An `Unhandled` message that may still be accepted. */
+  Verdict = 1,
+  /** A failed send that is yet to be reported. */
+  SendError = 2,
+  /** The endpoint is closed. This one stays. */
+  Closed = 4,
 }

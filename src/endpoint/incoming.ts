@@ -1,9 +1,15 @@
 import type { EncodedMessage } from "../wire/encoded-message.js";
-import { Code, MessageType, Status, Wire } from "../wire/enums.js";
+import { Code, MessageType, Status } from "../wire/enums.js";
 import type { Message } from "../wire/message.js";
 import { Communication } from "./communication.js";
 import type { Core } from "./core.js";
 import { BackoffStep, EndpointEvent, IncomingEvent, IncomingState, Retention } from "./enums.js";
+
+/** The code that a response starts with. */
+export function usualCode(method: Code): Code {
+  if (method === Code.Get || method === Code.Fetch) return Code.Content;
+  return method === Code.Delete ? Code.Deleted : Code.Changed;
+}
 
 /** Serves one request at a time. `docs/state-machines.md` has the table of its states. */
 export class IncomingCommunication extends Communication {
@@ -44,6 +50,28 @@ export class IncomingCommunication extends Communication {
   scheduleResponse(): Status {
     if (this.ackOwed && this.phase === IncomingState.Received) return this.respond(IncomingState.SendingPiggybacked);
     return this.respond(this.request.isConfirmable ? IncomingState.SendingCon : IncomingState.SendingNon);
+  }
+
+  /**
+   * Like `scheduleResponse()`, but a piggybacked response leaves before the call returns, and no `Success` follows.
+   * That saves a turn of the poll loop.
+   */
+  sendResponse(): Status {
+    const response = this.response;
+    const { bytes, start } = response;
+    const from = this.request.start;
+    const first = bytes[from];
+    const ready = this.phase === IncomingState.Received && this.ackOwed && response.status === Status.Ok;
+    // A response that is protected, or whose header was changed by more than its code, takes the long way.
+    if (!ready || this.context !== 0 || bytes[start] !== first || !response.isResponse) return this.scheduleResponse();
+    bytes[start] = first | (MessageType.Acknowledgement << 4);
+    bytes.copyWithin(start + 2, from + 2, from + 4);
+    this.phase = IncomingState.SendingPiggybacked;
+    const core = this.core;
+    core.send(response, this.peer);
+    this.finish(response.end - start);
+    if (core.owed !== 0) core.onWake?.();
+    return Status.Ok;
   }
 
   /** Sends `response` in the ACK. Only for a confirmable request, in `Received`. */
@@ -92,25 +120,28 @@ export class IncomingCommunication extends Communication {
   }
 
   /** Takes over the request that the endpoint has just received. @internal */
-  begin(first: number, now: number, retention: Retention, multicast: boolean): void {
+  begin(header: number, now: number, retention: Retention, multicast: boolean): void {
     const core = this.core;
     const request = core.received;
     const peer = core.sender;
+    const confirmable = (header & 0x3000) === 0;
     core.received = this.request;
     core.sender = this.peer;
+    core.incoming = this;
     this.request = request;
     this.peer = peer;
     this.phase = IncomingState.Received;
-    this.ackOwed = first < (Wire.Version1 | (MessageType.NonConfirmable << 4));
+    this.ackOwed = confirmable;
     this.multicast = multicast;
     this.serial = (this.serial + 1) | 0;
     this.retention = retention;
     this.receivedAt = now;
-    this.context = 0;
-    this.deadline =
-      (now + (this.ackOwed && core.ackDelayMs < core.answerTimeoutMs ? core.ackDelayMs : core.answerTimeoutMs)) | 0;
-    request.bytes.copyWithin(this.response.start, request.start, request.start + Wire.HeaderLength + (first & 15));
-    this.response.reset();
+    this.deadline = (now + (confirmable ? core.ackDelayMs : core.answerTimeoutMs)) | 0;
+    this.response.answer(
+      request.start,
+      (header >> 8) & 15,
+      (header & 0xff) === Code.Get ? Code.Content : usualCode(header & 0xff),
+    );
     if (++core.incomingBusy > core.counters.incomingHighWater) core.counters.incomingHighWater = core.incomingBusy;
   }
 
@@ -157,10 +188,6 @@ export class IncomingCommunication extends Communication {
   override flush(): number {
     const core = this.core;
     core.incoming = this;
-    if (this.aborted) {
-      this.finish(0);
-      return IncomingEvent.Aborted;
-    }
     switch (this.phase) {
       case IncomingState.SendingPiggybacked:
       case IncomingState.SendingNon:
@@ -176,6 +203,9 @@ export class IncomingCommunication extends Communication {
         core.send(this.response, this.peer);
         this.startBackoff(core.transmission);
         return IncomingEvent.SendCon;
+      case IncomingState.Aborting:
+        this.finish(0);
+        return IncomingEvent.Aborted;
       default:
         return EndpointEvent.Handled;
     }
@@ -238,7 +268,6 @@ export class IncomingCommunication extends Communication {
     const core = this.core;
     if (this.phase === IncomingState.Idle) return;
     this.phase = IncomingState.Idle;
-    this.aborted = false;
     core.incomingBusy--;
     if (this.retention === Retention.None) return;
     const firm = this.retention === Retention.Firm;

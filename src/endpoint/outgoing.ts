@@ -2,7 +2,6 @@ import type { Peer } from "../memory/peer.js";
 import type { EncodedMessage } from "../wire/encoded-message.js";
 import { Code, MessageType, Status, Wire } from "../wire/enums.js";
 import type { Message } from "../wire/message.js";
-import { Token } from "../wire/token.js";
 import { Communication } from "./communication.js";
 import type { Core } from "./core.js";
 import { BackoffStep, EndpointEvent, Limit, OutgoingEvent, OutgoingState } from "./enums.js";
@@ -24,8 +23,6 @@ export enum Remains {
 export class OutgoingCommunication extends Communication {
   /** The request or notification to write. It starts as a GET with a random token. The response takes its place. */
   readonly message: Message;
-  /** The token of the message that was last scheduled. */
-  readonly token = new Token();
   /** The id of the message that was last scheduled. */
   messageId = -1;
   /** The timing of this message. `prepare()` sets the endpoint's; set another before you schedule. */
@@ -50,14 +47,6 @@ export class OutgoingCommunication extends Communication {
   /** The response, from `Success` until `prepare()` hands this communication out again. A ping has none. */
   get response(): EncodedMessage | undefined {
     return this.remains === Remains.Response ? this.message : undefined;
-  }
-
-  /**
-   * How long scheduling would return `Busy`: 0 if it would not, `Infinity` while NSTART waits for another communication
-   * with this peer, or the milliseconds until message ids are free again.
-   */
-  get waitMs(): number {
-    return this.core.waitMs(this.peer);
   }
 
   /** Sends `message` as a confirmable request. After an empty ACK, it waits `timeoutMs` for the separate response. */
@@ -116,7 +105,7 @@ export class OutgoingCommunication extends Communication {
 
   /** @internal */
   get isNotification(): boolean {
-    return this.phase >= OutgoingState.SendingNotificationCon;
+    return this.phase === OutgoingState.SendingNotificationCon || this.phase === OutgoingState.SendingNotificationNon;
   }
 
   /** Starts a draft for a peer. @internal */
@@ -163,7 +152,6 @@ export class OutgoingCommunication extends Communication {
       if (status !== Status.Ok) return status ?? Status.Unprotected;
     }
     this.messageId = id;
-    this.token.readFrom(message);
     this.timeoutMs = Math.ceil(timeoutMs);
     this.repeatWanted = false;
     this.remains = Remains.Nothing;
@@ -176,7 +164,7 @@ export class OutgoingCommunication extends Communication {
   /** @internal */
   override flush(): number {
     if (this.phase === OutgoingState.Idle) return EndpointEvent.Handled;
-    if (this.aborted) return this.finish(Remains.Nothing, OutgoingEvent.Aborted);
+    if (this.phase === OutgoingState.Aborting) return this.finish(Remains.Nothing, OutgoingEvent.Aborted);
     this.core.send(this.message, this.peer);
     if (this.phase === OutgoingState.SendingNotificationNon) {
       return this.finish(Remains.Notification, OutgoingEvent.SendNotification);
@@ -261,7 +249,6 @@ export class OutgoingCommunication extends Communication {
     if (this.phase === OutgoingState.Idle) return EndpointEvent.Handled;
     this.phase = OutgoingState.Idle;
     this.remains = remains;
-    this.aborted = false;
     this.core.outgoingBusy--;
     if (event !== EndpointEvent.Nothing) this.core.outgoing = this;
     return event;

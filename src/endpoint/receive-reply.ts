@@ -1,7 +1,7 @@
 import { MessageType, Option } from "../wire/enums.js";
 import type { Core } from "./core.js";
 import { badCriticalOption } from "./critical-options.js";
-import { EndpointEvent, IncomingState, OutgoingEvent, OutgoingState } from "./enums.js";
+import { EndpointEvent, IncomingState, OutgoingEvent, OutgoingState, Owed } from "./enums.js";
 import { type OutgoingCommunication, Remains } from "./outgoing.js";
 import { replayIfDuplicate } from "./replay.js";
 
@@ -20,7 +20,7 @@ export function receiveReply(core: Core, whole: boolean): number {
     }
     const piggybacked = !message.isEmpty && call.phase <= OutgoingState.AwaitingResponse;
     if (!piggybacked) return call.onEmptyReply(isReset) || unhandled(core);
-    if (call.token.matches(message)) return deliver(core, call, whole);
+    if (call.message.hasSameToken(message)) return deliver(core, call, whole);
     core.outgoing = call;
     core.counters.unhandled++;
     return OutgoingEvent.PiggybackedWrongToken;
@@ -53,7 +53,8 @@ export function receiveResponse(core: Core, whole: boolean): number {
     const waiting = call.phase >= OutgoingState.SendingCon && call.phase <= OutgoingState.SendingNon && !call.queued;
     const repeated = call.isRepeatedBy(message, now);
     if (!waiting && !repeated && call.remains !== Remains.Cancelled) continue;
-    if (!call.token.matches(message) || !(call.peer.equals(sender) || (call.peer.isMulticast && !repeated))) continue;
+    if (!call.message.hasSameToken(message) || !(call.peer.equals(sender) || (call.peer.isMulticast && !repeated)))
+      continue;
     if (waiting) return deliver(core, call, whole);
     ended = call;
   }
@@ -124,6 +125,6 @@ export function reject(core: Core): void {
 }
 
 function unhandled(core: Core): number {
-  core.unclaimed = true;
+  core.owed |= Owed.Verdict;
   return EndpointEvent.Unhandled;
 }

@@ -1,29 +1,35 @@
 import { blockValue, largestBlock } from "../wire/block.js";
-import { Code, MessageType, Option, Status } from "../wire/enums.js";
+import { Code, MessageType, Option, Status, Wire } from "../wire/enums.js";
 import type { Message } from "../wire/message.js";
 import type { Core } from "./core.js";
 import { badCriticalOption } from "./critical-options.js";
 import { EndpointEvent, IncomingEvent, IncomingState, Retention } from "./enums.js";
 import type { Protection } from "./extensions.js";
-import type { IncomingCommunication } from "./incoming.js";
+import { type IncomingCommunication, usualCode } from "./incoming.js";
 import { replayIfDuplicate } from "./replay.js";
 
 /** Hands a valid request to an incoming communication, unless it is a duplicate or must be refused. */
-export function receiveRequest(core: Core, first: number, code: Code, multicast: boolean): number {
+export function receiveRequest(core: Core, header: number, multicast: boolean): number {
   const now = core.clock.now();
-  if (core.incomingBusy > 0 && isBeingServed(core)) return IncomingEvent.DuplicatedRequest;
+  const request = core.received;
+  const busy = core.incomingBusy > 0;
+  if (busy && isBeingServed(core)) return IncomingEvent.DuplicatedRequest;
   if (core.duplicates.count > 0 && replayIfDuplicate(core, now)) return IncomingEvent.DuplicatedRequest;
 
-  const confirmable = ((first >> 4) & 3) === MessageType.Confirmable;
-  const badOption = badCriticalOption(core.received, core.recognized);
-  if (badOption !== 0) {
-    core.counters.badOptions++;
-    return confirmable ? refuse(core, refusal(core, Code.BadOption).integer(badOption)) : EndpointEvent.Refused;
+  // Most requests have no critical option but Uri-Path, and are too short for one of over 255 bytes.
+  if (request.optionMask & Wire.CriticalButPath || request.optionsEnd - request.start > 255) {
+    const badOption = badCriticalOption(request, core.recognized);
+    if (badOption !== 0) {
+      core.counters.badOptions++;
+      return request.isConfirmable
+        ? refuse(core, refusal(core, Code.BadOption).integer(badOption))
+        : EndpointEvent.Refused;
+    }
   }
 
-  // RFC 7252 §4.5 lets a repeated GET run again, which spares the most common request a record.
-  const retention = code === Code.Get && confirmable ? Retention.None : retentionOf(code);
-  const exchange = core.incomingBusy === 0 ? core.incomingPool[0] : fairShare(core);
+  // RFC 7252 §4.5 lets a repeated GET run again, which spares the most common request, a confirmable one, a record.
+  const retention = (header & 0x30ff) === Code.Get ? Retention.None : retentionOf(header & 0xff);
+  const exchange = busy ? fairShare(core) : core.incomingPool[0];
   if (exchange === undefined) {
     core.counters.incomingFull++;
     return refuseForNow(core, core.transmission.ackTimeoutMs, retention, now);
@@ -36,14 +42,8 @@ export function receiveRequest(core: Core, first: number, code: Code, multicast:
     }
   }
 
-  core.incoming = exchange;
-  exchange.begin(first, now, retention, multicast);
-  if (core.protection !== undefined) {
-    if (!unprotect(core, core.protection, exchange)) return EndpointEvent.Refused;
-    code = exchange.request.code;
-  }
-  exchange.response.code =
-    code === Code.Get || code === Code.Fetch ? Code.Content : code === Code.Delete ? Code.Deleted : Code.Changed;
+  exchange.begin(header, now, retention, multicast);
+  if (core.protection !== undefined && !unprotect(core, core.protection, exchange)) return EndpointEvent.Refused;
   return IncomingEvent.Request;
 }
 
@@ -90,8 +90,10 @@ function firmInProgress(core: Core): number {
 
 /** Opens a protected request. False means that it was answered, or dropped, here. */
 function unprotect(core: Core, protection: Protection, exchange: IncomingCommunication): boolean {
+  exchange.context = 0;
   if (protection.openRequest(exchange)) {
     if (exchange.context === 0) return true;
+    exchange.response.code = usualCode(exchange.request.code);
     exchange.retention = retentionOf(exchange.request.code);
     const badOption = badCriticalOption(exchange.request, core.recognized);
     if (badOption === 0) return true;

@@ -1,4 +1,4 @@
-import { equalBytes } from "../memory/bytes.js";
+import { equalBytes } from "../bytes/index.js";
 import type { EncodedMessage } from "../wire/encoded-message.js";
 import { Option } from "../wire/enums.js";
 import type { Message } from "../wire/message.js";

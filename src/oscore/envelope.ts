@@ -1,4 +1,4 @@
-import { copyBytes } from "../memory/bytes.js";
+import { copyBytes } from "../bytes/index.js";
 import type { EncodedMessage } from "../wire/encoded-message.js";
 import { Code, Option, Status, Wire } from "../wire/enums.js";
 import { Message } from "../wire/message.js";

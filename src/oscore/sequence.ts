@@ -1,4 +1,4 @@
-import { equalBytes } from "../memory/bytes.js";
+import { equalBytes } from "../bytes/index.js";
 import { Derived, Sequence } from "./enums.js";
 import { readNumber, writeNumber } from "./numbers.js";
 import type { OscoreStore, StoredState } from "./platform.js";

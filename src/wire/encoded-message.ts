@@ -1,4 +1,4 @@
-import { copyBytes, equalBytes } from "../memory/bytes.js";
+import { copyBytes, equalBytes } from "../bytes/index.js";
 import { Code, MessageType, Option, Wire } from "./enums.js";
 import { readDecimal, readInteger, readText } from "./text.js";
 
@@ -6,7 +6,7 @@ import { readDecimal, readInteger, readText } from "./text.js";
  * A place among a message's options, or 0 for none, whose value reads as empty. It is a plain number, so any number of
  * walks can go on at once. It is valid until the message's token or options change.
  */
-export type OptionCursor = number;
+export type OptionCursor = number; // the option's number in the high half, and its offset in the message in the low
 
 /** The bit that stands for an option in `optionMask`. */
 export function optionBit(number: number): number {
@@ -21,6 +21,14 @@ function extended(nibble: number, bytes: Uint8Array, at: number): number {
 /** How many extended bytes follow for a nibble. */
 function extendedLength(nibble: number): number {
   return nibble < 13 ? 0 : nibble - 12;
+}
+
+/** Whether a header is that of an Empty message or a response, of a type that may carry it (RFC 7252 table 1). */
+function isOtherKind(first: number, code: number, length: number): boolean {
+  const type = (first ^ Wire.Version1) >> 4;
+  if (code === Code.Empty)
+    return type <= MessageType.Reset && type !== MessageType.NonConfirmable && length === Wire.HeaderLength;
+  return type < MessageType.Reset && ((Wire.ResponseClasses >> (code >> 5)) & 1) === 1;
 }
 
 /** A message that is validated once and then read where it lies. Positions are indexes into `bytes`. */
@@ -45,53 +53,54 @@ export class EncodedMessage {
    * code (RFC 7252 table 1), options and payload marker. After `false` it shows no options and no payload.
    */
   parse(start = 0, length = this.bytes.length - start): boolean {
-    const bytes = this.bytes;
-    const end = start + length;
-    this.start = this.end = this.optionsEnd = start;
-    this.optionMask = 0;
-    if (length < Wire.HeaderLength || end > bytes.length || length > 0xffff) return false;
+    this.start = start;
+    const fits = start >= 0 && length <= 0xffff && start + length <= this.bytes.length;
+    return this.scan(fits ? length : 0) !== 0;
+  }
 
-    const first = bytes[start];
-    const code = bytes[start + 1];
-    const type = (first >> 4) - 4;
-    let at = start + Wire.HeaderLength + (first & 15);
-    if (type < 0 || type > 3 || (first & 15) > Wire.MaxTokenLength || at > end) return false;
-    if (code === Code.Empty) {
-      if (length > Wire.HeaderLength || type === MessageType.NonConfirmable) return false;
-    } else if (code < 32) {
-      if (type > MessageType.NonConfirmable) return false;
-    } else if (type === MessageType.Reset || code < 64 || (code >= 96 && code < 128) || code >= 192) return false;
+  /** `parse()` for `length` bytes that are known to lie at `start`. Returns the first two bytes, or 0. @internal */
+  scan(length: number): number {
+    const bytes = this.bytes;
+    let at = this.start;
+    const end = at + length;
+    const first = bytes[at];
+    const code = bytes[at + 1];
+    at += Wire.HeaderLength + (first & 15);
+    // Most messages are requests, in a CON or a NON.
+    const isRequest = first >> 5 === Wire.Version1 >> 5 && code < 32 && code !== Code.Empty;
+    if ((first & 15) > Wire.MaxTokenLength || !(isRequest || isOtherKind(first, code, length))) return this.clear();
 
     let mask = 0;
     let number = 0;
+    let head = 0;
     while (at < end) {
-      const head = bytes[at];
-      if (head === Wire.PayloadMarker) {
-        if (at + 1 === end) return false;
-        break;
+      head = bytes[at];
+      if (head < 0xd0 && (head & 15) < 13) {
+        number += head >> 4;
+        at += 1 + (head & 15);
+      } else if (head === Wire.PayloadMarker) break;
+      else {
+        const size = head & 15;
+        const sizeAt = at + 1 + extendedLength(head >> 4);
+        const valueAt = sizeAt + extendedLength(size);
+        if (head >= 0xf0 || size === 15 || valueAt > end) return this.clear();
+        number += head < 0xd0 ? head >> 4 : extended(head >> 4, bytes, at + 1);
+        at = valueAt + (size < 13 ? size : extended(size, bytes, sizeAt));
       }
-      at++;
-      let delta = head >> 4;
-      let size = head & 15;
-      if (delta > 12) {
-        if (delta === 15 || at + delta - 12 > end) return false;
-        delta = extended(delta, bytes, at);
-        at += (head >> 4) - 12;
-      }
-      if (size > 12) {
-        if (size === 15 || at + size - 12 > end) return false;
-        size = extended(size, bytes, at);
-        at += (head & 15) - 12;
-      }
-      number += delta;
       mask |= number < 31 ? 1 << number : Wire.HighOptions;
-      at += size;
     }
-    if (at > end || number > 0xffff) return false;
+    // A loop that ends one byte early has met a marker with no payload.
+    if (at > end || at + 1 === end || number > 0xffff) return this.clear();
     this.end = end;
     this.optionsEnd = at;
     this.optionMask = mask;
-    return true;
+    return (first << 8) | code;
+  }
+
+  private clear(): number {
+    this.end = this.optionsEnd = this.start;
+    this.optionMask = 0;
+    return 0;
   }
 
   /** The length of the whole message in bytes. */
@@ -123,12 +132,22 @@ export class EncodedMessage {
     return this.bytes[this.start] & 15;
   }
 
+  /** Whether this message and another have the same token. */
+  hasSameToken(other: EncodedMessage): boolean {
+    const length = this.tokenLength;
+    const offset = Wire.HeaderLength;
+    return (
+      length === other.tokenLength &&
+      equalBytes(this.bytes, this.start + offset, other.bytes, other.start + offset, length)
+    );
+  }
+
   get isConfirmable(): boolean {
-    return this.type === MessageType.Confirmable;
+    return (this.bytes[this.start] & 0x30) === 0;
   }
 
   get isEmpty(): boolean {
-    return this.code === Code.Empty;
+    return this.bytes[this.start + 1] === Code.Empty;
   }
 
   get isRequest(): boolean {
@@ -137,13 +156,12 @@ export class EncodedMessage {
   }
 
   get isResponse(): boolean {
-    const codeClass = this.code >> 5;
-    return codeClass === 2 || codeClass === 4 || codeClass === 5;
+    return ((Wire.ResponseClasses >> (this.bytes[this.start + 1] >> 5)) & 1) === 1;
   }
 
   /** Whether the code is 2.xx. */
   get isSuccess(): boolean {
-    return this.code >> 5 === 2;
+    return this.bytes[this.start + 1] >> 5 === 2;
   }
 
   get isEmptyAck(): boolean {
@@ -160,29 +178,30 @@ export class EncodedMessage {
 
   /** The first option, or the first with the given number. */
   firstOption(number = -1): OptionCursor {
-    if (number >= 0 && (this.optionMask & optionBit(number)) === 0) return 0;
-    let cursor = this.cursorAt(this.start + Wire.HeaderLength + this.tokenLength, 0);
-    if (number < 0) return cursor;
-    while (cursor !== 0 && cursor >>> 16 < number) cursor = this.nextOption(cursor);
-    return cursor >>> 16 === number ? cursor : 0;
+    if (number >= 0 && (this.optionMask & (number < 31 ? 1 << number : Wire.HighOptions)) === 0) return 0;
+    const { bytes, start, optionsEnd } = this;
+    let found = 0;
+    for (let at = start + Wire.HeaderLength + (bytes[start] & 15); at < optionsEnd; ) {
+      const head = bytes[at];
+      found += head < 0xd0 ? head >> 4 : extended(head >> 4, bytes, at + 1);
+      if (found >= number) return found === number || number < 0 ? (found << 16) | (at - start) : 0;
+      at = head < 0xd0 && (head & 15) < 13 ? at + 1 + (head & 15) : this.optionEnd(at - start);
+    }
+    return 0;
   }
 
   /** The option after this one. */
   nextOption(cursor: OptionCursor): OptionCursor {
-    return cursor === 0 ? 0 : this.cursorAt(this.optionEnd(cursor), cursor >>> 16);
+    const at = this.optionEnd(cursor);
+    if (cursor === 0 || at >= this.optionsEnd) return 0;
+    const delta = this.bytes[at] >> 4;
+    return (((cursor >>> 16) + (delta < 13 ? delta : extended(delta, this.bytes, at + 1))) << 16) | (at - this.start);
   }
 
   /** The option after this one, if it has the same number. */
   nextRepeat(cursor: OptionCursor): OptionCursor {
     const next = this.nextOption(cursor);
     return next >>> 16 === cursor >>> 16 ? next : 0;
-  }
-
-  /** A cursor holds the option's number in its high half, and its offset in the message in its low half. */
-  private cursorAt(at: number, previous: number): OptionCursor {
-    if (at >= this.optionsEnd) return 0;
-    const delta = this.bytes[at] >> 4;
-    return ((previous + (delta < 13 ? delta : extended(delta, this.bytes, at + 1))) << 16) | (at - this.start);
   }
 
   optionNumber(cursor: OptionCursor): number {
@@ -193,7 +212,7 @@ export class EncodedMessage {
   optionStart(cursor: OptionCursor): number {
     const at = this.start + (cursor & 0xffff);
     const head = this.bytes[at];
-    return at + 1 + extendedLength(head >> 4) + extendedLength(head & 15);
+    return at + 1 + (head < 0xd0 ? 0 : (head >> 4) - 12) + ((head & 15) < 13 ? 0 : (head & 15) - 12);
   }
 
   optionLength(cursor: OptionCursor): number {
@@ -213,9 +232,9 @@ export class EncodedMessage {
 
   /** The option's value as an unsigned integer. */
   optionUint(cursor: OptionCursor): number {
-    const end = this.optionEnd(cursor);
     let value = 0;
-    for (let at = this.optionStart(cursor); at < end; at++) value = value * 256 + this.bytes[at];
+    let at = this.optionStart(cursor);
+    for (const end = at + this.optionLength(cursor); at < end; at++) value = value * 256 + this.bytes[at];
     return value;
   }
 
@@ -268,7 +287,7 @@ export class EncodedMessage {
   }
 
   get payloadLength(): number {
-    return this.end - this.payloadStart;
+    return this.end > this.optionsEnd ? this.end - this.optionsEnd - 1 : 0;
   }
 
   payloadEquals(value: Uint8Array): boolean {
@@ -277,9 +296,7 @@ export class EncodedMessage {
 
   /** Copies the payload and returns its length. If it does not fit, copies nothing and returns -1. */
   copyPayload(target: Uint8Array, at = 0): number {
-    if (at + this.payloadLength > target.length) return -1;
-    copyBytes(target, at, this.bytes, this.payloadStart, this.end);
-    return this.payloadLength;
+    return copyBytes(target, at, this.bytes, this.payloadStart, this.end) ? this.payloadLength : -1;
   }
 
   /** The whole number that the payload spells, or `NaN`. */

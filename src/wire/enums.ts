@@ -110,8 +110,12 @@ export enum Wire {
   PayloadMarker = 0xff,
   /** The first byte of a version 1, confirmable message with no token. */
   Version1 = 0x40,
+  /** Bits 2, 4 and 5: the classes of code that are responses. */
+  ResponseClasses = 0x34,
   /** In a mask of options, the bit that all numbers from 31 up share. */
   HighOptions = -0x80000000,
+  /** In a mask of options, the bits that may stand for a critical one other than Uri-Path. */
+  CriticalButPath = -0x55555d56,
   /** A body position that no slice reaches. */
   Unbounded = 0x7fffffff,
 }

@@ -1,4 +1,4 @@
-import { copyBytes } from "../memory/bytes.js";
+import { copyBytes } from "../bytes/index.js";
 import { EncodedMessage, optionBit } from "./encoded-message.js";
 import { Code, MessageType, Option, Status, Wire } from "./enums.js";
 import { utf8 } from "./text.js";
@@ -18,6 +18,11 @@ function writeHeader(bytes: Uint8Array, at: number, delta: number, length: numbe
   bytes[at++] = ((delta < 13 ? delta : delta < 269 ? 13 : 14) << 4) | (length < 13 ? length : length < 269 ? 13 : 14);
   if (delta >= 13) at = writeExtended(bytes, at, delta);
   return length >= 13 ? writeExtended(bytes, at, length) : at;
+}
+
+/** On XS `typeof` would make a string, and `instanceof` is two calls. */
+function bytesOf(value: Uint8Array | string): Uint8Array {
+  return (value as Uint8Array).BYTES_PER_ELEMENT === 1 ? (value as Uint8Array) : utf8(value as string);
 }
 
 /** Sees what a `slice()` does not keep. A position counts from the start of the body. */
@@ -99,6 +104,16 @@ export class Message extends EncodedMessage {
     return this;
   }
 
+  /** Starts the response to a request at `from` in the same bytes, whose token has `tokenLength`. @internal */
+  answer(from: number, tokenLength: number, code: Code): void {
+    const { bytes, start } = this;
+    bytes.copyWithin(start, from, from + Wire.HeaderLength + tokenLength);
+    bytes[start + 1] = code;
+    this.end = this.optionsEnd = start + Wire.HeaderLength + tokenLength;
+    this.optionMask = this.bodyLength = this.lastOption = this.sliceStart = this.status = 0;
+    this.sliceEnd = Wire.Unbounded;
+  }
+
   override get type(): MessageType {
     return (this.bytes[this.start] >> 4) & 3;
   }
@@ -156,7 +171,7 @@ export class Message extends EncodedMessage {
   option(number: number, value?: Uint8Array | string, start = 0, end?: number): this {
     if (value === undefined) this.openOption(number, 0);
     else {
-      const source = ArrayBuffer.isView(value) ? value : utf8(value);
+      const source = bytesOf(value);
       end ??= source.length;
       const at = this.holds(source, start, end) ? this.openOption(number, end - start) : -1;
       if (at >= 0) copyBytes(this.bytes, at, source, start, end);
@@ -193,13 +208,30 @@ export class Message extends EncodedMessage {
 
   /** Adds an option of `length` zero bytes, and returns where they are in `bytes`, or -1 if it failed. */
   reserveOption(number: number, length: number): number {
-    const at = this.openOption(number, length);
+    const at = length >>> 0 === length || this.fail(Status.Invalid) ? this.openOption(number, length) : -1;
     if (at >= 0) this.bytes.fill(0, at, at + length);
     return at;
   }
 
+  /** Makes room for an option's value, and returns where it goes, or -1. */
   private openOption(number: number, length: number): number {
-    if ((number & 0xffff) !== number || length >>> 0 !== length) {
+    const delta = number - this.lastOption;
+    const at = this.optionsEnd;
+    const end = this.end + 1 + length;
+    // Most options go last, and have a header of one byte.
+    if ((delta & 15) !== delta || delta > 12 || length > 12 || number > 30 || end > this.limit)
+      return this.insertOption(number, length);
+    if (at < this.end) this.bytes.copyWithin(at + 1 + length, at, this.end);
+    this.bytes[at] = (delta << 4) | length;
+    this.end = end;
+    this.optionsEnd = at + 1 + length;
+    this.optionMask |= 1 << number;
+    this.lastOption = number;
+    return at + 1;
+  }
+
+  private insertOption(number: number, length: number): number {
+    if ((number & 0xffff) !== number) {
       this.status = Status.Invalid;
       return -1;
     }
@@ -263,6 +295,20 @@ export class Message extends EncodedMessage {
 
   /** Adds bytes to the payload. */
   append(source: Uint8Array, start = 0, end = source.length): this {
+    const total = this.bodyLength + end - start;
+    const last = this.optionsEnd + 1 + total;
+    // Most writes lie wholly inside the slice, at its start.
+    const plain =
+      this.sliceStart === 0 && total <= this.sliceEnd && last <= this.limit && start < end && total >>> 0 === total;
+    if (!plain || !copyBytes(this.bytes, last - end + start, source, start, end))
+      return this.appendPart(source, start, end);
+    this.bytes[this.optionsEnd] = Wire.PayloadMarker;
+    this.end = last;
+    this.bodyLength = total;
+    return this;
+  }
+
+  private appendPart(source: Uint8Array, start: number, end: number): this {
     if (!this.holds(source, start, end)) return this;
     const position = this.bodyLength;
     if (position < this.sliceStart || position + end - start > this.sliceEnd) {
@@ -280,7 +326,7 @@ export class Message extends EncodedMessage {
 
   /** Adds text to the payload: bytes from `utf8()`, or a string, which allocates. */
   text(value: Uint8Array | string): this {
-    return this.append(ArrayBuffer.isView(value) ? value : utf8(value));
+    return this.append(bytesOf(value));
   }
 
   /** Adds one byte to the payload. */
@@ -347,7 +393,7 @@ export class Message extends EncodedMessage {
    * code that writes a whole body can fill one block of it. `bodyLength` counts it all, and `spill` sees the rest.
    */
   slice(offset: number, size: number, spill?: Spill): this {
-    if (!(offset >= 0 && size >= 0 && Number.isInteger(offset) && Number.isInteger(size))) {
+    if (offset >>> 0 !== offset || size >>> 0 !== size) {
       this.status = Status.Invalid;
       return this;
     }
@@ -383,7 +429,9 @@ export class Message extends EncodedMessage {
   }
 
   private holds(source: Uint8Array, start: number, end: number): boolean {
-    return (start >= 0 && start <= end && end <= source.length) || this.fail(Status.Invalid);
+    return (
+      (start >>> 0 === start && end >>> 0 === end && start <= end && end <= source.length) || this.fail(Status.Invalid)
+    );
   }
 
   private fail(status: Status): false {

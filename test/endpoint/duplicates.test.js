@@ -188,7 +188,7 @@ test("no id is used twice towards a peer within EXCHANGE_LIFETIME: the call repo
   };
   bench.alice.send("50 01 0001").got();
   assert.is(bench.served, 1);
-  bench.run(bench.draft().waitMs - 1);
+  bench.run(bench.endpoint.waitMs(bench.alice.peer) - 1);
   assert.is(useAll(), 0);
   bench.run(1);
   assert.ok(useAll() > 46_000);

@@ -197,7 +197,7 @@ test("NSTART holds for each peer, until the ACK", () => {
   const { bench, alice, mid } = sent();
   const second = bench.draft();
   assert.equal(
-    [second.waitMs, second.scheduleCon(), second.scheduleNon(), bench.counters.busy],
+    [bench.endpoint.waitMs(alice.peer), second.scheduleCon(), second.scheduleNon(), bench.counters.busy],
     [Infinity, Status.Busy, Status.Busy, 2],
   );
   assert.is(bench.draft(bench.bob).scheduleCon(), Status.Ok);

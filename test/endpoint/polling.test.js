@@ -17,7 +17,7 @@ test("a flood of datagrams does not starve a timer", () => {
   bench.run().network.advance(2000);
   for (let i = 0; i < 100; i++) bench.bob.post(`40 01 ${id(i)}`);
   bench.events.length = 0;
-  assert.ok(bench.run().events.indexOf("SendCon") < 20);
+  assert.ok(bench.run().events.indexOf("SendCon") < 40);
   assert.equal([bench.served, bench.counters.incomingFull], [100, 0]);
 });
 

@@ -28,7 +28,7 @@ const LARGE = `ff ${"78".repeat(80)}`;
 
 /** An endpoint, and peers that send it prepared bytes. It notes every event and state that it sees. */
 class Rig {
-  seen = { events: new Int32Array(64), inState: new Int32Array(8), outState: new Int32Array(8) };
+  seen = { events: new Int32Array(64), inState: new Int32Array(9), outState: new Int32Array(9) };
   buffer = new Uint8Array(200);
   from = new Peer();
   accepting = false;
@@ -252,7 +252,7 @@ export const badInput = {
     },
   ),
   "a security association that ends": kind(
-    "endpoint.PeerClosed in.Aborted out.Aborted",
+    "endpoint.PeerClosed in.Aborted out.Aborted inState.Aborting outState.Aborting",
     (rig, id) => {
       rig.draft().scheduleCon();
       rig.send(POST, id);
@@ -391,7 +391,7 @@ export const outgoing = {
     const first = rig.draft();
     first.scheduleCon();
     const blocked = rig.draft();
-    if (blocked.waitMs > 0) blocked.scheduleCon();
+    if (rig.endpoint.waitMs(blocked.peer) > 0) blocked.scheduleCon();
     const second = rig.draft(Code.Get, 1);
     second.scheduleCon();
     rig.endpoint.prepare(rig.from);
@@ -402,7 +402,7 @@ export const outgoing = {
   "message ids that run out": kind("counters.busy", (rig) => {
     for (let i = 0; i < 8; i++) {
       const call = rig.endpoint.prepare(rig.peers[0].local);
-      if (call.waitMs >= 0) call.schedulePing();
+      if (rig.endpoint.waitMs(call.peer) >= 0) call.schedulePing();
       call.cancel();
     }
   }),
