@@ -1,4 +1,4 @@
-import { blockValue, copyBytes, largestBlock, type Message, type Spill } from "../index.js";
+import { blockValue, copyBytes, hashBytes, largestBlock, type Message, type Spill } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import { Has, Room, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
@@ -16,13 +16,6 @@ export function scramble(value: number): number {
   value = Math.imul(value ^ (value >>> 16), 0x21f0aaad);
   value = Math.imul(value ^ (value >>> 15), 0x735a2d97);
   return value ^ (value >>> 15);
-}
-
-/** Each byte counts by its value and its position, so the parts of a body can be added up in any order. */
-function checksum(position: number, bytes: Uint8Array, start: number, end: number): number {
-  let sum = 0;
-  for (let key = position * 257; start < end; key += 257) sum = (sum + scramble(key + bytes[start++])) | 0;
-  return sum;
 }
 
 /** Whether a message has an option with the value of a response's ETag. */
@@ -85,6 +78,7 @@ export class Body implements Spill {
   }
 
   byte(position: number, value: number): void {
+    // What `hashBytes()` adds for one byte.
     this.sum = (this.sum + scramble(position * 257 + (value & 0xff))) | 0;
     const kept = this.keep(position + 1);
     if (kept !== undefined) kept[position] = value;
@@ -96,8 +90,8 @@ export class Body implements Spill {
     if (this.exchange.response.optionMask & Has.ETag) return;
     const before = Math.min(end, start + this.offset - position);
     const after = Math.max(start, start + this.offset + this.size - position);
-    this.sum = (this.sum + checksum(position, source, start, before)) | 0;
-    this.sum = (this.sum + checksum(position + after - start, source, after, end)) | 0;
+    this.sum = (this.sum + hashBytes(source, start, before, position)) | 0;
+    this.sum = (this.sum + hashBytes(source, after, end, position + after - start)) | 0;
   }
 
   /** Gives what the handler wrote its options, or replaces it with the right error. */
@@ -133,7 +127,7 @@ export class Body implements Spill {
     const { response, resource } = this.exchange;
     if (response.optionMask & Has.ETag) return;
     let sum = resource.version;
-    if (this.total < 0) sum = this.sum + checksum(this.offset, response.bytes, response.payloadStart, response.end);
+    if (this.total < 0) sum = this.sum + hashBytes(response.bytes, response.payloadStart, response.end, this.offset);
     writeETag(response, scramble(scramble(sum + response.contentFormat) + this.length));
   }
 

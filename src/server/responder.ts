@@ -73,7 +73,7 @@ export class Responder {
       if (!exchange.call(handler)) return;
       body.close();
       // Nothing that send() looks for can apply, unless the handler or the server's settings asked for it.
-      const direct = !exchange.silent && this.amplification === 0 && incoming.scheduleResponse() === Status.Ok;
+      const direct = !exchange.silent && this.amplification === 0 && incoming.sendResponse() === Status.Ok;
       if (!direct) this.send(exchange);
     } else if (incoming.multicast && (!resource.multicast || mask & Has.Block1)) incoming.scheduleNoResponse();
     else if (this.admit(exchange, handler) && this.takeBlocks(exchange)) this.start(exchange, handler as Handler);
@@ -225,7 +225,7 @@ export class Responder {
     // Protection hides the code, so it is read first.
     let sent = observer === undefined || response.isSuccess;
     if (exchange.silent || (mask < 0 && isUnwanted(exchange))) incoming.scheduleNoResponse();
-    else if (incoming.scheduleResponse() !== Status.Ok) {
+    else if (incoming.sendResponse() !== Status.Ok) {
       sent = false;
       this.shared.counters.unsent++;
       incoming.reset();

@@ -1,4 +1,4 @@
-import { path as compile, type EncodedMessage, equalBytes } from "../index.js";
+import { path as compile, type EncodedMessage, equalBytes, hashBytes } from "../index.js";
 import { Option } from "../wire/enums.js";
 import { Has } from "./enums.js";
 import type { Resource } from "./resource.js";
@@ -126,7 +126,7 @@ export class Router {
       firstLength = cursor === 0 ? 0 : request.optionLength(cursor);
       for (; cursor !== 0; cursor = request.nextRepeat(cursor)) to = request.optionEnd(cursor);
     }
-    for (let route = this.literals.get(hashOf(bytes, from, to)); route !== undefined; route = route.next) {
+    for (let route = this.literals.get(hashBytes(bytes, from, to, 0)); route !== undefined; route = route.next) {
       const key = route.bytes;
       if (route.firstLength !== firstLength || key.length !== to - from) continue;
       if (equalBytes(key, 0, bytes, from, to - from) && route.resource.isOn) return route.resource;
@@ -145,7 +145,7 @@ export class Router {
     const first = path.firstOption();
     const key = path.bytes.slice(first === 0 ? path.end : path.optionStart(first));
     const firstLength = first === 0 ? 0 : path.optionLength(first);
-    const hash = hashOf(key, 0, key.length);
+    const hash = hashBytes(key, 0, key.length, 0);
     for (let route = this.literals.get(hash); route !== undefined; route = route.next) {
       if (route.firstLength === firstLength && route.bytes.join() === key.join()) return route.resource;
     }
@@ -179,10 +179,4 @@ export class Router {
 /** Whether a segment of a declared path is a parameter or the wildcard. */
 export function isVariable(segment: string): boolean {
   return segment === "*" || segment[0] === ":";
-}
-
-function hashOf(bytes: Uint8Array, from: number, to: number): number {
-  let hash = 0;
-  while (from < to) hash = (hash * 31 + bytes[from++]) & 0xffffff;
-  return hash;
 }
