@@ -61,9 +61,17 @@ export class Notifier {
   register(exchange: Exchange): Observer | undefined {
     const { request, response, resource, peer } = exchange;
     const rttMs = this.observers.clientOf(peer)?.rttMs ?? -1;
-    this.deregister(exchange.via as IncomingCommunication);
+    const { confirmAfterMs, checkAfterMs } = this.settings;
+    const now = this.shared.now();
+    // This may be a copy that the network held back, whose response nobody waits for. So a notification that was still
+    // to be confirmed stays owed, and a protected client can open only what is bound to its latest request.
+    const earlier = this.observers.find(peer, exchange.context, request);
+    const owed = earlier !== undefined && (earlier.queued || ((earlier.dueAt - now) | 0) <= confirmAfterMs);
+    const binding = earlier?.binding ?? 0;
+    if (earlier !== undefined) this.remove(earlier);
     const observer = this.observers.add(exchange);
     if (observer === undefined) return undefined;
+    if (binding > observer.binding) observer.binding = binding;
     observer.client.rttMs = rttMs;
     observer.prefersCon = resource.confirmable ?? request.isConfirmable;
     observer.credit = this.settings.confirmEvery - 1;
@@ -74,7 +82,7 @@ export class Notifier {
     observer.blockSize = exchange.body.size;
     observer.sequence = resource.sequence = (resource.sequence + 1) | 0;
     response.uintOption(Option.Observe, observer.sequence & Observe.SequenceMask);
-    this.shared.timers.set(observer, this.shared.now() + this.settings.checkAfterMs);
+    this.shared.timers.set(observer, now + (owed && confirmAfterMs < checkAfterMs ? confirmAfterMs : checkAfterMs));
     return observer;
   }
 
