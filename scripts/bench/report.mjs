@@ -48,7 +48,8 @@ export function format({ title, figure, results, goals }) {
     const verdict = figure === "cpuUs" ? `, goal at most ${most}: ${met ? "met" : "MISSED"}` : "";
     lines.push(`  ${target} / ${peer} = ${ratio.toFixed(2)}${verdict}`);
   }
-  for (const { label, loadBusy, serverBusy } of results) {
+  for (const { label, loadBusy, serverBusy, rounds = [] } of results) {
+    if (rounds.some((round) => round.stalls > 0)) lines.push(`  ${label} fell silent for seconds, as after a loss.`);
     if (loadBusy > 0.9 && loadBusy > serverBusy) lines.push(`  The load generator limited the rate of ${label}.`);
   }
   for (const result of results) {

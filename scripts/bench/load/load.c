@@ -14,7 +14,8 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { WINDOW = 16, BLOCK_SIZE = 1024, BLOCKS = 1024, SZX = 6, PATTERN = 251, LONGEST_SILENCE_MS = 20000 };
+enum { WINDOW = 16, BLOCK_SIZE = 1024, BLOCKS = 1024, SZX = 6, PATTERN = 251 };
+enum { RESEND_MS = 1500, LONGEST_SILENCE_MS = 30000 };
 
 typedef struct {
 	void (*write)(Peer *peer);
@@ -27,7 +28,9 @@ static int peerCount, resources, poller, underWay;
 static Datagram received;
 static int64_t *latencies;
 static int measured, capacity;
-static bool measuring;
+static bool notifying, measuring;
+// How often the server was silent for RESEND_MS.
+static int stalls;
 // The value that the observers are to see, when the change to it was asked for, and how many have yet to see it.
 static int level, unaware;
 static int64_t changedNs;
@@ -232,8 +235,7 @@ static void take(Peer *peer, Mode mode)
 	Message message;
 	expect(parse(&received, &message), "a CoAP message");
 	expect(spanEquals(&message.token, &peer->token, TOKEN_LENGTH), "the request's token");
-	bool observing = mode.check == checkChange || mode.check == checkDeregistration;
-	if (observing && message.type == CON) {
+	if (notifying && message.type == CON) {
 		takeNotification(peer, &message);
 		return;
 	}
@@ -244,12 +246,20 @@ static void take(Peer *peer, Mode mode)
 	mode.check(peer, &message);
 }
 
+// A burst of ACKs from observers can overflow a server's socket, and take a request with it. Nothing else may be lost.
 static int waitForPeers(struct epoll_event *events)
 {
-	int count = epoll_wait(poller, events, WINDOW, LONGEST_SILENCE_MS);
-	if (count == 0)
-		fail("no reply came in %d ms", LONGEST_SILENCE_MS);
-	return count;
+	for (int silentMs = 0; silentMs < LONGEST_SILENCE_MS; silentMs += RESEND_MS) {
+		int count = epoll_wait(poller, events, WINDOW, RESEND_MS);
+		if (count != 0)
+			return count;
+		stalls++;
+		for (int i = 0; notifying && i <= peerCount; i++) {
+			if (peers[i].waiting)
+				transmit(&peers[i], &peers[i].request);
+		}
+	}
+	fail("no reply came in %d ms", LONGEST_SILENCE_MS);
 }
 
 // Sends `count` requests from the peers in turn, or fewer if the time is up, and takes their replies.
@@ -326,7 +336,7 @@ int main(int argc, char **argv)
 	(void)argc;
 	arguments = argv + 1;
 	Mode mode = modeNamed(argument("mode", NULL));
-	bool notifying = mode.check == checkRegistration;
+	notifying = mode.check == checkRegistration;
 	int port = number("port", NULL, 1, 65535), run = number("run", NULL, 1, 65535);
 	int count = number("count", NULL, 1, 1000000), seconds = number("seconds", "10", 1, 600);
 	peerCount = number("peers", "16", 1, 4000);
@@ -366,8 +376,9 @@ int main(int argc, char **argv)
 	for (int i = 0; i < peerCount + notifying; i++)
 		closePeer(&peers[i]);
 	qsort(latencies, measured, sizeof(*latencies), ascending);
-	printf("{\"count\":%d,\"cpuUs\":%.3f,\"perSecond\":%.0f,\"medianUs\":%.1f,\"p99Us\":%.1f,\"serverBusy\":%.3f,\"loadBusy\":%.3f}\n",
+	printf("{\"count\":%d,\"cpuUs\":%.3f,\"perSecond\":%.0f,\"medianUs\":%.1f,\"p99Us\":%.1f,\"serverBusy\":%.3f,\"loadBusy\":%.3f,"
+		"\"stalls\":%d}\n",
 		measured, cpuNs / 1e3 / measured, measured * 1e9 / wallNs, latencies[measured / 2] / 1e3,
-		latencies[(int)(measured * 0.99)] / 1e3, (double)cpuNs / wallNs, (double)ownNs / wallNs);
+		latencies[(int)(measured * 0.99)] / 1e3, (double)cpuNs / wallNs, (double)ownNs / wallNs, stalls);
 	return 0;
 }
