@@ -13,7 +13,7 @@ const output = join(root, ".cache/size");
 const host = join(root, "scripts/size/host");
 // As firmware is compiled: small, at a fixed address, and with all that nothing calls left out.
 const C_FLAGS = `-c -m32 -Os -w -D_RELEASE=1 -fno-pic -fno-strict-aliasing -fno-asynchronous-unwind-tables \
--ffunction-sections -fdata-sections -I${host} -idirafter /usr/include/x86_64-linux-gnu`;
+-ffunction-sections -fdata-sections -I${host}`;
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const found = (text, pattern) => Array.from(text.matchAll(pattern), (match) => match[1]);
@@ -88,7 +88,7 @@ async function readFlash(folder) {
 async function readRam(name, folder, prefix) {
   const home = mkdtempSync(join(tmpdir(), "static-coap-size-"));
   try {
-    const env = { HOME: home, XDG_CONFIG_HOME: home };
+    const env = { XDG_STATE_HOME: home };
     const [command, ...args] = [...prefix, join(folder, "mc.so")];
     const held = JSON.parse(await tool(command, args, { env }));
     return { ram: held.slots * SLOT_BYTES + held.chunkBytes, ...held };

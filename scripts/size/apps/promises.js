@@ -1,0 +1,4 @@
+import { PromiseClient } from "static-coap/promises";
+import createEndpoint from "./endpoint.js";
+
+export default () => new PromiseClient({ endpoint: createEndpoint() });
