@@ -374,6 +374,8 @@ export class Message extends EncodedMessage {
       const at = this.extend(length);
       this.bytes.fill(0, at > this.optionsEnd ? at : this.optionsEnd + 1, this.end);
       if (at > this.optionsEnd && at + length <= this.end) return at;
+      // A spill that keeps the body would otherwise have the bytes of an earlier one here.
+      if (this.spill !== undefined) for (let i = 0; i < length; i++) this.put(at + i, 0);
     }
     return length === 0 ? this.end : -1;
   }

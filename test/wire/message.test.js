@@ -174,4 +174,11 @@ test("after a malformed message was taken up, writes stay inside the range", () 
   assert.is(hex(buffer), "eeeeeeee40010001ff58595aeeee");
 });
 
+test("a spill sees the zeros of a reservation that lies outside the slice", () => {
+  const kept = new Uint8Array(6).fill(0xee);
+  const message = new Message(new Uint8Array(32)).slice(2, 2, { byte: (at, value) => kept.fill(value, at, at + 1) });
+  assert.is(message.reservePayload(6), -1);
+  assert.equal([...kept], [0, 0, 0xee, 0xee, 0, 0]);
+});
+
 test.run();
