@@ -11,6 +11,8 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export interface Runner {
   /** Polls what is still scheduled, then stops and closes the endpoint. It can be called twice, and from `onEvent`. */
   close(): void;
+  /** Lets the process end while the runner sleeps. */
+  unref(): void;
 }
 
 /**
@@ -21,6 +23,7 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
   let polling = false;
   let woken = false;
   let closing = false;
+  let holdsProcess = true;
   let immediate: NodeJS.Immediate | undefined;
   let timer: NodeJS.Timeout | undefined;
   let timerDueMs = 0;
@@ -63,6 +66,7 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
       if (timer !== undefined && Math.abs((dueMs - timerDueMs) | 0) <= 1) return;
       clearTimeout(timer);
       timer = setTimeout(onTimer, delayMs);
+      if (!holdsProcess) timer.unref();
       timerDueMs = dueMs;
     }
   }
@@ -103,6 +107,10 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
     close() {
       closing = true;
       if (!polling) stop();
+    },
+    unref() {
+      holdsProcess = false;
+      timer?.unref();
     },
   };
 }

@@ -187,6 +187,11 @@ export class UdpSocket implements MulticastSocket {
     this.groups?.leave(nodePeer(group));
   }
 
+  /** Lets the process end while the socket is open, unless it joins a group. */
+  unref(): void {
+    if (!this.closed) this.socket.unref();
+  }
+
   /** Drops what waits to be received. What was sent still goes out. */
   close(): void {
     if (this.closed) return;
