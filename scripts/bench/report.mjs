@@ -22,7 +22,8 @@ const COLUMNS = {
   instructions: { instructions: whole("instructions") },
   byteCodes: { "byte codes": whole("byteCodes"), calls: (result) => result.calls.toFixed(1) },
   wakeUps: {
-    "wake-ups": whole("wakeUps"),
+    "wake-ups of the app": whole("wakeUps"),
+    "of the process": whole("processWakeUps"),
     seconds: whole("seconds"),
     "goal of 0": (result) => (result.wakeUps === 0 ? "met" : "MISSED"),
   },

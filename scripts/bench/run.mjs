@@ -29,24 +29,31 @@ export function contenders(workload, chosen) {
     );
 }
 
-/** Starts the contenders, gives them to `work`, and stops them. `options` are those of a target's `start`. */
-export async function withServers(all, options, work) {
-  const state = mkdtempSync(join(tmpdir(), "static-coap-bench-"));
-  const servers = [];
+/** Gives `work` a temporary folder. */
+export async function inFolder(work) {
+  const folder = mkdtempSync(join(tmpdir(), "static-coap-bench-"));
   try {
-    for (const contender of all) {
-      const own = { BENCH_SETTINGS: JSON.stringify(contender.settings), XDG_STATE_HOME: join(state, contender.name) };
-      const env = { ...options.env, ...own };
-      servers.push({
-        ...contender,
-        ...(await targets[contender.target].start(contender.settings, { ...options, env })),
-      });
-    }
-    return await work(servers);
+    return await work(folder);
   } finally {
-    await Promise.all(servers.map((server) => server.stop()));
-    rmSync(state, { recursive: true, force: true });
+    rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/** Starts the contenders, gives them to `work`, and stops them. `options` are those of a target's `start`. */
+export function withServers(all, options, work) {
+  return inFolder(async (state) => {
+    const servers = [];
+    try {
+      for (const contender of all) {
+        const { name, target, settings } = contender;
+        const env = { ...options.env, BENCH_SETTINGS: JSON.stringify(settings), XDG_STATE_HOME: join(state, name) };
+        servers.push({ ...contender, ...(await targets[target].start(settings, { ...options, env })) });
+      }
+      return await work(servers);
+    } finally {
+      await Promise.all(servers.map((server) => server.stop()));
+    }
+  });
 }
 
 export function median(numbers) {

@@ -28,14 +28,15 @@ const script = (name) => (_settings, options) =>
 
 const builds = new Map();
 
-function buildOnce(manifest) {
+/** Builds the simulator's app for a workload, once. */
+export async function simulatorApp({ mode }) {
+  const manifest = mode === "idle" ? "examples/device/manifest.json" : "scripts/bench/servers/manifest.json";
   if (!builds.has(manifest)) builds.set(manifest, buildApp(manifest, { config: { port: 0 } }));
-  return builds.get(manifest);
+  return { manifest, ...(await builds.get(manifest)) };
 }
 
-async function startSim({ mode }, options) {
-  const manifest = mode === "idle" ? "examples/device/manifest.json" : "scripts/bench/servers/manifest.json";
-  const simulator = await startSimulator(options.built ?? (await buildOnce(manifest)), options);
+async function startSim(settings, options) {
+  const simulator = await startSimulator(options.built ?? (await simulatorApp(settings)), options);
   const [, port] = await simulator.line(SERVING, LONGEST_START_MS);
   return { pid: simulator.pid, port: Number(port), stop: () => simulator.stop() };
 }
