@@ -1,0 +1,167 @@
+// Each oracle can fail: a fault is planted in the library, one at a time, and the oracle meant for it must see it.
+import { CoapEndpoint, EncodedMessage, Message } from "static-coap";
+import { CoapClient } from "static-coap/client";
+import { LinkReader } from "static-coap/link";
+import { Oscore } from "static-coap/oscore";
+import { Uri } from "static-coap/uri";
+import { UriTemplate } from "static-coap/uri/template";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { needs } from "../support/needs.js";
+import { runRound, targets } from "./targets.js";
+
+/** `faulty(self, sound, ...args)` takes the place of a method. `sound()` runs the real one, by default with the same arguments. */
+function plant(fault, target, seen, [Class, method], faulty, timeoutMs) {
+  test(`${target} finds ${fault}`, () => {
+    const original = Class.prototype[method];
+    Class.prototype[method] = function (...args) {
+      return faulty(this, (...others) => original.apply(this, others.length > 0 ? others : args), ...args);
+    };
+    try {
+      assert.throws(
+        () => runRound(targets[target], 1, 4000, new Map(), timeoutMs),
+        (error) => assert.match(error.message, seen) ?? true,
+      );
+    } finally {
+      Class.prototype[method] = original;
+    }
+  });
+}
+
+plant(
+  "a parser that takes a bare payload marker",
+  "messages",
+  "RFC 7252 §3",
+  [EncodedMessage, "parse"],
+  (self, sound, start, length) => {
+    return sound() || (self.bytes[start + length - 1] === 0xff && sound(start, length - 1));
+  },
+);
+
+plant(
+  "a number that is read beyond the payload",
+  "messages",
+  "read outside",
+  [EncodedMessage, "payloadInteger"],
+  (self) => {
+    return Number.parseInt(String.fromCharCode(...self.bytes.subarray(self.payloadStart, self.end + 1)), 10);
+  },
+);
+
+plant("a reader that writes", "dumps", "a reader wrote", [EncodedMessage, "optionText"], (self, sound) => {
+  self.bytes[self.end] = 0;
+  return sound();
+});
+
+plant("a write beyond the capacity", "edits", "guard bytes", [Message, "append"], (self, sound) => {
+  sound().bytes[self.end] = 0;
+  return self;
+});
+
+plant(
+  "a reservation that is not cleared",
+  "edits",
+  "edit model",
+  [Message, "reserveOption"],
+  (self, _sound, number, length) => {
+    return self.openOption(number, length);
+  },
+);
+
+plant(
+  "a reply with residue of the receive buffer",
+  "smallPools",
+  "earlier bytes",
+  [Message, "append"],
+  (_self, sound, source, start = 0, end = source.length) => {
+    return sound(source, start, Math.min(source.length, end + 1));
+  },
+);
+
+plant(
+  "a reply with another peer's secret",
+  "plugtest",
+  "earlier bytes",
+  [Message, "append"],
+  (_self, sound, source, start = 0, end = source.length) => {
+    // Only the buffers of uploads are this large and are read from their start, and no residue gets into them.
+    return sound(source, start, source.length === 1 << 20 && start === 0 ? end + 1 : end);
+  },
+);
+
+plant("a marker with no payload in a reply", "plugtest", "well-formed output", [Message, "truncate"], (self, sound) => {
+  if (sound().payloadLength === 0) self.bytes[self.end++] = 0xff;
+  return self;
+});
+
+plant(
+  "an unanswered request that never expires",
+  "smallPools",
+  "all free",
+  [CoapEndpoint, "process"],
+  (self, sound) => {
+    for (const slot of self.incomingPool) slot.deadline = (self.clock.now() + 2 ** 30) | 0;
+    return sound();
+  },
+);
+
+plant("polling that never rests", "plugtest", "step bound", [CoapEndpoint, "process"], (self, sound) => {
+  return sound() || Math.min(1, self.counters.tooLarge);
+});
+
+plant("a call that is lost", "client", "all free", [CoapClient, "send"], (_self, sound) => {
+  return sound() ?? { request: { description: {} }, cancel() {} };
+});
+
+plant(
+  "a forgery that is let through",
+  "oscoreRequests",
+  "only genuine plaintext",
+  [Oscore, "openRequest"],
+  (_self, sound, exchange) => {
+    if (!sound()) exchange.context = 1;
+    return true;
+  },
+);
+
+plant(
+  "a link that ends beyond its document",
+  "links",
+  /read outside|position in range/,
+  [LinkReader, "open"],
+  (_self, sound, bytes, start = 0, end = bytes.length) => {
+    return sound(bytes, start, Math.min(bytes.length, end + 1));
+  },
+);
+
+plant(
+  "a loop that never ends",
+  "links",
+  "timed out",
+  [LinkReader, "nextLink"],
+  (self, sound) => {
+    while (self.errorAt < 0) sound();
+  },
+  300,
+);
+
+plant("an error of the wrong type", "uris", "URI malformed", [Uri, "normalize"], (self, sound) => {
+  return decodeURIComponent(self.path) ? sound() : self;
+});
+
+plant("a value that is not escaped", "templates", "RFC 6570", [UriTemplate, "expand"], (_self, sound) => {
+  return sound().replace("%C3%A9", "é");
+});
+
+for (const [target, sound, faulty, seen] of [
+  ["cAddresses", "at == first || count == 8", "at == first", /out of bounds|stack-buffer-overflow/],
+  ["cLinuxSocket", "{bytes, capacity}", "{bytes, capacity + 1}", /heap-buffer-overflow/],
+  ["cLwipRing", "+ first, udp->ring,", "+ first, udp->ring + 1,", /memcmp|length|Equals/],
+]) {
+  needs(test, targets[target].missing)(`${target} finds \`${faulty}\``, () => {
+    const altered = targets[target].altered((text) => text.replace(sound, faulty));
+    assert.throws(() => runRound(altered, 1, 20_000), seen);
+  });
+}
+
+test.run();
