@@ -1,17 +1,17 @@
 import type { Arena } from "../memory/arena.js";
 import { CellPool, cellsFor } from "../memory/cell-pool.js";
-import { bucketCount, unchain } from "../memory/chains.js";
+import { bucketCount, joinRing, leaveRing, unchain } from "../memory/chains.js";
 import type { Peer } from "../memory/peer.js";
 import { PeerTable } from "../memory/peer-table.js";
 import type { Counters } from "./counters.js";
 
-/** The words of a record. The head of an age list is a record with only the first three. */
+/** The words of a record. */
 enum Field {
   Chain = 0,
-  Older = 1,
-  Newer = 2,
+  // Words 1 and 2 link it into its peer's ring if it is firm, and otherwise into the ring of spare records.
   /** The bucket in the high half, and the message id in the low half. */
   Key = 3,
+  /** Its peer's row, or 0 while the record is free. */
   Peer = 4,
   ExpiresAt = 5,
   ReplyCell = 6,
@@ -23,8 +23,10 @@ enum Field {
 enum Table {
   /** Records that firm ones never take, so that a repeated PUT or response is still known in a full table. */
   SpareRecords = 2,
-  ListHead = 3,
+  /** A sweep walks every record, so it is not made more often than this. */
   SweepIntervalMs = 1000,
+  /** How many replies are compared to find a large one to give up. */
+  Sample = 32,
 }
 
 /**
@@ -41,22 +43,20 @@ export class DuplicateTable {
   private readonly bucketMask: number;
   private readonly peers: PeerTable;
   private readonly replies: CellPool;
-  private readonly firmList: number;
-  private readonly spareList: number;
-  /** `words[holders + n]` is how many peers hold `n` firm records. It keeps `most` exact without a search. */
-  private readonly holders: number;
-  private most = 0;
   private firmCount = 0;
   private firmCells = 0;
   private free = 0;
-  private sweptAt = 0;
+  /** No firm record expires much before this. */
+  private nextExpiry = 0;
   private readonly capacity: number;
   private readonly counters: Counters;
+  /** The head of the ring of spare records. The records themselves follow it. */
+  private readonly spares: number;
+  private sampled = 0;
 
   static wordsFor(capacity: number, cellCount: number): number {
     const records = capacity + Table.SpareRecords;
-    const own = bucketCount(records) + 2 * Table.ListHead + capacity + 1 + records * Field.Size;
-    return own + PeerTable.wordsFor(records) + cellCount;
+    return bucketCount(records) + 1 + records * Field.Size + PeerTable.wordsFor(records) + cellCount;
   }
 
   constructor(arena: Arena, capacity: number, cellCount: number, counters: Counters) {
@@ -66,11 +66,9 @@ export class DuplicateTable {
     this.buckets = arena.takeWords(this.bucketMask + 1);
     this.peers = new PeerTable(arena, records);
     this.replies = new CellPool(arena, cellCount);
-    this.firmList = this.newList(arena);
-    this.spareList = this.newList(arena);
-    this.holders = arena.takeWords(capacity + 1);
     this.capacity = capacity;
     this.counters = counters;
+    this.spares = arena.takeWords(1);
     for (let i = 0; i < records; i++) this.recycle(arena.takeWords(Field.Size));
   }
 
@@ -96,56 +94,67 @@ export class DuplicateTable {
 
   /** Records a message, and its reply of `length` bytes at `start`. A spare record may find no room. */
   add(peer: Peer, id: number, firm: boolean, now: number, lifetimeMs: number, start: number, length: number): void {
-    const words = this.words;
+    const { words, replies, counters } = this;
     const cells = cellsFor(length);
-    this.sweepNowAndThen(now);
-    if (firm && this.firmCount === this.capacity) this.evict(now);
-    while (this.firmCells + cells > this.replies.capacity) {
-      if (!firm) return;
-      this.dropLargestReply();
+    if (this.firmCount > 0 && ((now - this.nextExpiry) | 0) >= 0) this.sweep(now);
+    if (firm && this.firmCount === this.capacity) {
+      const victim = this.peers.oldestOfGreediest;
+      if (this.timeLeft(victim, now) > 0) counters.evictions++;
+      this.remove(victim);
     }
-    while (this.free === 0 || this.replies.available < cells) this.remove(words[this.spareList + Field.Newer]);
+    while (this.firmCells + cells > replies.capacity) {
+      if (!firm) return;
+      this.dropLargeReply();
+    }
+    while (this.free === 0 || replies.available < cells) this.remove(words[this.spares]);
 
     const record = this.free;
     const key = this.keyOf(peer, id);
     const bucket = this.buckets + (key >> 16);
     const row = this.peers.retain(peer);
-    const list = firm ? this.firmList : this.spareList;
-    const newest = words[list + Field.Older];
+    const expiresAt = (now + lifetimeMs) | 0;
     this.free = words[record];
     words[record] = words[bucket];
-    words[bucket] = words[newest + Field.Newer] = words[list + Field.Older] = record;
-    words[record + Field.Older] = newest;
-    words[record + Field.Newer] = list;
+    words[bucket] = record;
     words[record + Field.Key] = key;
     words[record + Field.Peer] = row;
-    words[record + Field.ExpiresAt] = now + lifetimeMs;
-    words[record + Field.ReplyCell] = this.replies.store(start, length);
+    words[record + Field.ExpiresAt] = expiresAt;
+    words[record + Field.ReplyCell] = replies.store(start, length);
     words[record + Field.Reply] = firm ? 2 * length + 1 : 2 * length;
     this.count++;
-    if (firm) this.countFirm(row, 1, cells);
+    if (!firm) {
+      joinRing(words, this.spares, record);
+      return;
+    }
+    this.peers.own(row, record, 1);
+    if (this.firmCount === 0 || ((expiresAt - this.nextExpiry) | 0) < 0) this.nextExpiry = expiresAt;
+    this.firmCells += cells;
+    if (++this.firmCount > counters.duplicatesHighWater) counters.duplicatesHighWater = this.firmCount;
+    const replyBytes = CellPool.bytesFor(this.firmCells);
+    if (replyBytes > counters.replyBytesHighWater) counters.replyBytesHighWater = replyBytes;
   }
 
   /**
    * 0 if one more firm record fits beside `promised` others, each with a reply of `length` bytes. Otherwise the
-   * milliseconds until it may: when the oldest expires, or soon if the promises are what is in the way.
+   * milliseconds until it may: when the next expires, or soon if the promises are what is in the way.
    */
   waitForRoom(promised: number, length: number, now: number): number {
-    this.sweepNowAndThen(now);
+    if (this.firmCount > 0 && ((now - this.nextExpiry) | 0) >= 0) this.sweep(now);
     if (this.fits(promised + 1, length)) return 0;
-    return this.fits(1, length) ? 1 : Math.max(1, this.timeLeft(this.words[this.firmList + Field.Newer], now));
+    return this.fits(1, length) ? 1 : (this.nextExpiry - now) | 0;
   }
 
   /** Removes what has expired. It must be called before the clock can wrap and make a record look young. */
   sweep(now: number): void {
-    this.sweptAt = now;
-    this.sweepList(this.firmList, now);
-    this.sweepList(this.spareList, now);
-  }
-
-  /** Lifetimes differ, so an expired record can lie anywhere, but a walk for each message would cost too much. */
-  private sweepNowAndThen(now: number): void {
-    if ((now - this.sweptAt) >>> 0 >= Table.SweepIntervalMs) this.sweep(now);
+    let soonest = 0x7fffffff;
+    for (let i = 0; i < this.capacity + Table.SpareRecords; i++) {
+      const record = this.recordAt(i);
+      if (this.words[record + Field.Peer] === 0) continue;
+      const left = this.timeLeft(record, now);
+      if (left <= 0) this.remove(record);
+      else if (left < soonest && this.words[record + Field.Reply] & 1) soonest = left;
+    }
+    this.nextExpiry = (now + Math.max(soonest, Table.SweepIntervalMs)) | 0;
   }
 
   private fits(count: number, length: number): boolean {
@@ -154,83 +163,57 @@ export class DuplicateTable {
     );
   }
 
-  /** Makes room for a reply. The record that loses its own stays, so its request still runs only once. */
-  private dropLargestReply(): void {
+  /** Gives up the largest, and then oldest, reply of a sample. Its record stays, so its request still runs only once. */
+  private dropLargeReply(): void {
     const words = this.words;
-    let largest = words[this.firmList + Field.Newer];
-    for (let record = largest; record !== this.firmList; record = words[record + Field.Newer]) {
-      if (words[record + Field.Reply] > words[largest + Field.Reply]) largest = record;
+    let largest = 0;
+    let reply = 1;
+    for (let seen = 0; seen < Table.Sample || largest === 0; seen++) {
+      this.sampled = (this.sampled + 1) % (this.capacity + Table.SpareRecords);
+      const record = this.recordAt(this.sampled);
+      const other = words[record + Field.Reply];
+      if (words[record + Field.Peer] === 0 || other === 1 || (other & 1) === 0 || other < reply) continue;
+      if (other === reply && this.timeLeft(record, words[largest + Field.ExpiresAt]) >= 0) continue;
+      largest = record;
+      reply = other;
     }
-    const length = words[largest + Field.Reply] >> 1;
-    this.replies.release(words[largest + Field.ReplyCell], length);
-    this.firmCells -= cellsFor(length);
+    this.replies.release(words[largest + Field.ReplyCell], reply >> 1);
+    this.firmCells -= cellsFor(reply >> 1);
     words[largest + Field.Reply] = 1;
     this.counters.repliesDropped++;
   }
 
-  private sweepList(list: number, now: number): void {
-    for (let record = this.words[list + Field.Newer]; record !== list; ) {
-      const next = this.words[record + Field.Newer];
-      if (this.timeLeft(record, now) <= 0) this.remove(record);
-      record = next;
-    }
-  }
-
-  private evict(now: number): void {
-    const words = this.words;
-    let record = words[this.firmList + Field.Newer];
-    if (this.timeLeft(record, now) > 0) {
-      while (this.peers.tally(words[record + Field.Peer], 0) < this.most) record = words[record + Field.Newer];
-      if (this.timeLeft(record, now) > 0) this.counters.evictions++;
-    }
-    this.remove(record);
-  }
-
   private remove(record: number): void {
     const words = this.words;
-    const older = words[record + Field.Older];
-    const newer = words[record + Field.Newer];
     const reply = words[record + Field.Reply];
     const row = words[record + Field.Peer];
-    words[older + Field.Newer] = newer;
-    words[newer + Field.Older] = older;
     unchain(words, this.buckets + (words[record + Field.Key] >> 16), record);
-    if (reply & 1) this.countFirm(row, -1, -cellsFor(reply >> 1));
+    if (reply & 1) {
+      this.peers.own(row, record, -1);
+      this.firmCount--;
+      this.firmCells -= cellsFor(reply >> 1);
+    } else leaveRing(words, this.spares, record);
     this.peers.release(row);
     this.replies.release(words[record + Field.ReplyCell], reply >> 1);
     this.recycle(record);
     this.count--;
   }
 
-  private countFirm(row: number, change: number, cells: number): void {
-    const held = this.peers.tally(row, change);
-    const before = held - change;
-    this.words[this.holders + held]++;
-    const peersLeft = --this.words[this.holders + before];
-    if (held > this.most || (before === this.most && peersLeft === 0)) this.most = held;
-    this.firmCount += change;
-    this.firmCells += cells;
-    const counters = this.counters;
-    if (this.firmCount > counters.duplicatesHighWater) counters.duplicatesHighWater = this.firmCount;
-    counters.replyBytesHighWater = Math.max(counters.replyBytesHighWater, CellPool.bytesFor(this.firmCells));
-  }
-
   private keyOf(peer: Peer, id: number): number {
-    return (((id + Math.imul(peer.port ^ peer.word3, 0x9e5)) & this.bucketMask) << 16) | id;
+    return (((id + ((peer.port ^ peer.word3) & 0xffff) * 0x9e5) & this.bucketMask) << 16) | id;
   }
 
   private timeLeft(record: number, now: number): number {
     return (this.words[record + Field.ExpiresAt] - now) | 0;
   }
 
-  private newList(arena: Arena): number {
-    const list = arena.takeWords(Table.ListHead);
-    this.words[list + Field.Older] = this.words[list + Field.Newer] = list;
-    return list;
+  private recordAt(index: number): number {
+    return this.spares + 1 + index * Field.Size;
   }
 
   private recycle(record: number): void {
     this.words[record] = this.free;
+    this.words[record + Field.Peer] = 0;
     this.free = record;
   }
 }

@@ -70,8 +70,9 @@ export class CoapEndpoint {
   /**
    * An idle communication with a new draft for this peer, or `undefined` if all are in use. Write its `message` and
    * schedule it before you call `process()` or `prepare()` again: until it is scheduled it counts as free.
+   * For a notification, give the observer's `request`: the draft is then a 2.05 with its token.
    */
-  prepare(peer: Peer): OutgoingCommunication | undefined {
+  prepare(peer: Peer, request?: EncodedMessage): OutgoingCommunication | undefined {
     const { outgoingPool: pool, outgoingBusy, socket, counters } = this.core;
     if (outgoingBusy < pool.length && (this.core.owed & Owed.Closed) === 0) {
       // In turn, so that each keeps its response, and knows late replies, for as long as possible.
@@ -80,7 +81,7 @@ export class CoapEndpoint {
         call = pool[this.nextOutgoing];
         this.nextOutgoing = (this.nextOutgoing + 1) % pool.length;
       } while (call.phase !== OutgoingState.Idle);
-      call.begin(peer);
+      call.begin(peer, request);
       if (peer.association !== 0 || socket.associate?.(call.peer) !== false) return call;
       call.reset();
     }

@@ -66,6 +66,7 @@ export class IncomingCommunication extends Communication {
     if (!ready || this.context !== 0 || bytes[start] !== first || !response.isResponse) return this.scheduleResponse();
     bytes[start] = first | (MessageType.Acknowledgement << 4);
     bytes.copyWithin(start + 2, from + 2, from + 4);
+    if (this.retention === Retention.Firm) this.relax();
     this.phase = IncomingState.SendingPiggybacked;
     const core = this.core;
     core.send(response, this.peer);
@@ -138,7 +139,7 @@ export class IncomingCommunication extends Communication {
     this.receivedAt = now;
     this.deadline = (now + (confirmable ? core.ackDelayMs : core.answerTimeoutMs)) | 0;
     this.response.answer(
-      request.start,
+      request,
       (header >> 8) & 15,
       (header & 0xff) === Code.Get ? Code.Content : usualCode(header & 0xff),
     );
@@ -155,6 +156,7 @@ export class IncomingCommunication extends Communication {
     if (response.status !== Status.Ok) return response.status;
     if (!response.isResponse) return Status.Invalid;
     if (this.multicast && !response.isSuccess) return this.scheduleNoResponse();
+    this.relax();
     const status = this.address(state);
     if (status !== Status.Ok) return status;
     if (!this.multicast) return this.enter(state);
@@ -163,6 +165,11 @@ export class IncomingCommunication extends Communication {
     this.deadline = (core.clock.now() + ((core.random.next() >>> 1) % (core.leisureMs + 1))) | 0;
     core.onWake?.();
     return Status.Ok;
+  }
+
+  /** 2.31 means that nothing has run yet, so the blocks of one upload need not push out requests that have. */
+  private relax(): void {
+    if (this.response.code === Code.Continue) this.retention = Retention.Spare;
   }
 
   /** Gives the response the type and id for a state, and protects it. */

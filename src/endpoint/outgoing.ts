@@ -64,13 +64,26 @@ export class OutgoingCommunication extends Communication {
     return this.schedule(OutgoingState.SendingPing, timeoutMs);
   }
 
+  /** Sends `message`, which must have a response code, the observer's token and its Observe option. */
+  scheduleNotification(confirmable: boolean): Status {
+    return this.schedule(confirmable ? OutgoingState.SendingNotificationCon : OutgoingState.SendingNotificationNon, 0);
+  }
+
   /**
-   * Sends `message`, which must have a response code, the observer's token and its Observe option. To retransmit a
-   * notification whose communication was cancelled, give its `messageId`.
+   * Sends a notification before it returns, once, and stays idle, so that an observer that does not answer holds no
+   * communication. Its ACK is an `Unhandled` event. Retransmitting is the caller's job: give the `messageId` again.
    */
-  scheduleNotification(confirmable: boolean, messageId = -1): Status {
-    const state = confirmable ? OutgoingState.SendingNotificationCon : OutgoingState.SendingNotificationNon;
-    return this.schedule(state, 0, messageId);
+  sendNotification(confirmable: boolean, messageId = -1): Status {
+    const status = this.address(
+      confirmable ? OutgoingState.SendingNotificationCon : OutgoingState.SendingNotificationNon,
+      messageId,
+    );
+    if (status !== Status.Ok) return status;
+    this.remains = Remains.Notification;
+    const core = this.core;
+    core.send(this.message, this.peer);
+    if (core.owed !== 0) core.onWake?.();
+    return Status.Ok;
   }
 
   /**
@@ -108,13 +121,17 @@ export class OutgoingCommunication extends Communication {
     return this.phase === OutgoingState.SendingNotificationCon || this.phase === OutgoingState.SendingNotificationNon;
   }
 
-  /** Starts a draft for a peer. @internal */
-  begin(peer: Peer): void {
+  /** Starts a draft for a peer, as the answer to a request or else with a new token. @internal */
+  begin(peer: Peer, request: EncodedMessage | undefined): void {
     const { message, core } = this;
     this.peer.copyFrom(peer);
     this.remains = Remains.Draft;
     this.transmission = core.transmission;
     this.context = this.binding = 0;
+    if (request !== undefined) {
+      message.answer(request, request.tokenLength, Code.Content);
+      return;
+    }
     message.header(MessageType.Confirmable, Code.Get, 0).resizeToken(Wire.MaxTokenLength);
     const start = message.tokenStart;
     for (let i = 0, bits = 0; i < Wire.MaxTokenLength; i++, bits >>= 8) {
@@ -123,35 +140,11 @@ export class OutgoingCommunication extends Communication {
     }
   }
 
-  private schedule(state: OutgoingState, timeoutMs: number, id = -1): Status {
-    const { message, core } = this;
-    if (this.remains !== Remains.Draft) return Status.Forbidden;
-    const isPing = state === OutgoingState.SendingPing;
-    const isNotification = state >= OutgoingState.SendingNotificationCon;
-    const confirmable = state !== OutgoingState.SendingNon && state !== OutgoingState.SendingNotificationNon;
-    if (!isPing && message.status !== Status.Ok) return message.status;
-    if (!isPing && !(isNotification ? message.isResponse : message.isRequest)) return Status.Invalid;
-    if (!(timeoutMs >= 0 && timeoutMs <= Limit.DurationMs) || id > 0xffff) return Status.Invalid;
-    // RFC 7252 §8.1
-    if (state !== OutgoingState.SendingNon && this.peer.isMulticast) return Status.Invalid;
-    if (core.reachesNstart(this.peer)) {
-      core.counters.busy++;
-      return Status.Busy;
-    }
-    if (id < 0) id = core.takeId(this.peer);
-    if (id < 0) return Status.Busy;
-
-    if (isPing) message.header(MessageType.Confirmable, Code.Empty, id);
-    message.type = confirmable ? MessageType.Confirmable : MessageType.NonConfirmable;
-    message.messageId = id;
-    if (this.context !== 0 && !isPing) {
-      const protection = core.protection;
-      const status = isNotification
-        ? protection?.sealResponse(message, this.context, this.binding)
-        : protection?.sealRequest(this);
-      if (status !== Status.Ok) return status ?? Status.Unprotected;
-    }
-    this.messageId = id;
+  private schedule(state: OutgoingState, timeoutMs: number): Status {
+    if (this.remains === Remains.Draft && !(timeoutMs >= 0 && timeoutMs <= Limit.DurationMs)) return Status.Invalid;
+    const status = this.address(state, -1);
+    if (status !== Status.Ok) return status;
+    const core = this.core;
     this.timeoutMs = Math.ceil(timeoutMs);
     this.repeatWanted = false;
     this.remains = Remains.Nothing;
@@ -159,6 +152,37 @@ export class OutgoingCommunication extends Communication {
     if (++core.outgoingBusy > core.counters.outgoingHighWater) core.counters.outgoingHighWater = core.outgoingBusy;
     core.enqueue(this);
     return Status.Ok;
+  }
+
+  /** Checks the draft, gives it the type for a state and an id, unless it has one, and protects it. */
+  private address(state: OutgoingState, id: number): Status {
+    const { message, core, peer } = this;
+    if (this.remains !== Remains.Draft) return Status.Forbidden;
+    const isPing = state === OutgoingState.SendingPing;
+    const isNotification = state >= OutgoingState.SendingNotificationCon;
+    if (!isPing) {
+      if (message.status !== Status.Ok) return message.status;
+      if (!(isNotification ? message.isResponse : message.isRequest) || id > 0xffff) return Status.Invalid;
+    }
+    // RFC 7252 §8.1
+    if (state !== OutgoingState.SendingNon && peer.isMulticast) return Status.Invalid;
+    if (core.outgoingBusy > 0 && core.reachesNstart(peer)) {
+      core.counters.busy++;
+      return Status.Busy;
+    }
+    if (id < 0) id = core.takeId(peer);
+    if (id < 0) return Status.Busy;
+
+    if (isPing) message.header(MessageType.Confirmable, Code.Empty, id);
+    const confirmable = state !== OutgoingState.SendingNon && state !== OutgoingState.SendingNotificationNon;
+    message.type = confirmable ? MessageType.Confirmable : MessageType.NonConfirmable;
+    message.messageId = this.messageId = id;
+    if (this.context === 0 || isPing) return Status.Ok;
+    const protection = core.protection;
+    const status = isNotification
+      ? protection?.sealResponse(message, this.context, this.binding)
+      : protection?.sealRequest(this);
+    return status ?? Status.Unprotected;
   }
 
   /** @internal */

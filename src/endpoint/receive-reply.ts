@@ -11,7 +11,9 @@ export function receiveReply(core: Core, whole: boolean): number {
   const id = message.messageId;
   const isReset = message.isReset;
   let ended: OutgoingCommunication | undefined;
-  for (let i = 0; i < outgoingPool.length; i++) {
+  // An empty ACK means nothing to an idle communication.
+  const calls = core.outgoingBusy > 0 || isReset || !message.isEmpty ? outgoingPool.length : 0;
+  for (let i = 0; i < calls; i++) {
     const call = outgoingPool[i];
     if (call.messageId !== id || call.queued || !call.peer.equals(sender)) continue;
     if (call.phase === OutgoingState.Idle) {
@@ -25,7 +27,7 @@ export function receiveReply(core: Core, whole: boolean): number {
     core.counters.unhandled++;
     return OutgoingEvent.PiggybackedWrongToken;
   }
-  for (let i = 0; i < incomingPool.length; i++) {
+  for (let i = 0; core.incomingBusy > 0 && i < incomingPool.length; i++) {
     const exchange = incomingPool[i];
     if (exchange.phase !== IncomingState.SendingCon || exchange.queued) continue;
     if (exchange.response.messageId === id && exchange.peer.equals(sender)) return exchange.onReply(isReset);

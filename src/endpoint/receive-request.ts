@@ -29,7 +29,7 @@ export function receiveRequest(core: Core, header: number, multicast: boolean): 
 
   // RFC 7252 §4.5 lets a repeated GET run again, which spares the most common request, a confirmable one, a record.
   const retention = (header & 0x30ff) === Code.Get ? Retention.None : retentionOf(header & 0xff);
-  const exchange = busy ? fairShare(core) : core.incomingPool[0];
+  const exchange = busy ? fairShare(core, multicast) : core.incomingPool[0];
   if (exchange === undefined) {
     core.counters.incomingFull++;
     return refuseForNow(core, core.transmission.ackTimeoutMs, retention, now);
@@ -67,10 +67,11 @@ function isBeingServed(core: Core): boolean {
   return false;
 }
 
-/** An idle communication. The last one is kept from a peer that already holds another. */
-function fairShare(core: Core): IncomingCommunication | undefined {
+/** An idle communication. The last is kept from a peer that holds another, and from multicast, which holds it long. */
+function fairShare(core: Core, multicast: boolean): IncomingCommunication | undefined {
   const pool = core.incomingPool;
   const isLast = core.incomingBusy === pool.length - 1;
+  if (isLast && multicast) return undefined;
   let idle: IncomingCommunication | undefined;
   for (let i = 0; i < pool.length; i++) {
     if (pool[i].phase === IncomingState.Idle) idle ??= pool[i];

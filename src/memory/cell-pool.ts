@@ -37,11 +37,13 @@ export class CellPool {
   store(start: number, length: number): number {
     const { bytes, words } = this.arena;
     const first = this.free;
+    let cell = first;
     for (const end = start + length; start < end; start += Cell.Size) {
-      bytes.copyWithin(this.cells + (this.free << Cell.Shift), start, Math.min(end, start + Cell.Size));
-      this.free = words[this.links + this.free];
+      bytes.copyWithin(this.cells + (cell << Cell.Shift), start, end - start > Cell.Size ? start + Cell.Size : end);
+      cell = words[this.links + cell];
       this.available--;
     }
+    this.free = cell;
     return first;
   }
 
@@ -59,9 +61,10 @@ export class CellPool {
     if (length === 0) return;
     const words = this.arena.words;
     let last = first;
-    for (let more = cellsFor(length) - 1; more > 0; more--) last = words[this.links + last];
+    const count = cellsFor(length);
+    for (let more = count - 1; more > 0; more--) last = words[this.links + last];
     words[this.links + last] = this.free;
     this.free = first;
-    this.available += cellsFor(length);
+    this.available += count;
   }
 }

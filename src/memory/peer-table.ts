@@ -1,38 +1,48 @@
 import type { Arena } from "./arena.js";
-import { bucketCount, unchain } from "./chains.js";
+import { bucketCount, joinRing, leaveRing, unchain } from "./chains.js";
 import type { Peer } from "./peer.js";
 
 /** The words of a row. */
 enum Row {
   Chain = 0,
-  Bucket = 1,
-  References = 2,
-  Tally = 3,
-  Port = 4,
-  Word3 = 5,
-  Word2 = 6,
-  Word1 = 7,
-  Word0 = 8,
-  Zone = 9,
-  Association = 10,
-  Size = 11,
+  // Words 1 and 2 link the rows that own equally many items.
+  Bucket = 3,
+  References = 4,
+  Owned = 5,
+  /** The head of the ring of items that it owns. */
+  Items = 6,
+  Port = 7,
+  Word3 = 8,
+  Word2 = 9,
+  Word1 = 10,
+  Word0 = 11,
+  Zone = 12,
+  Association = 13,
+  Size = 14,
 }
 
-/** A fixed table of peers in the arena. A row is known by its word index, and lives while it has references. */
+/**
+ * A fixed table of peers in the arena. A row is known by its word index, and lives while it has references. A row can
+ * own items, and the table knows without a search which owns most.
+ */
 export class PeerTable {
   private readonly words: Int32Array;
   private readonly buckets: number;
   private readonly bucketMask: number;
+  /** `words[ranks + n]` is the head of the ring of rows that own `n` items. */
+  private readonly ranks: number;
+  private most = 0;
   private free = 0;
 
   static wordsFor(capacity: number): number {
-    return bucketCount(capacity) + capacity * Row.Size;
+    return bucketCount(capacity) + capacity * (Row.Size + 1);
   }
 
   constructor(arena: Arena, capacity: number) {
     this.words = arena.words;
     this.bucketMask = bucketCount(capacity) - 1;
     this.buckets = arena.takeWords(this.bucketMask + 1);
+    this.ranks = arena.takeWords(capacity) - 1;
     for (let i = 0; i < capacity; i++) this.recycle(arena.takeWords(Row.Size));
   }
 
@@ -79,11 +89,22 @@ export class PeerTable {
     this.recycle(row);
   }
 
-  /** Adds to a count that the table's user keeps for each peer, and returns the sum. */
-  tally(row: number, change: number): number {
-    const sum = this.words[row + Row.Tally] + change;
-    this.words[row + Row.Tally] = sum;
-    return sum;
+  /** Gives a row an item, which has the words of a ring's member, if `change` is 1. Takes it away if it is -1. */
+  own(row: number, item: number, change: number): void {
+    const { words, ranks } = this;
+    const before = words[row + Row.Owned];
+    const owned = before + change;
+    words[row + Row.Owned] = owned;
+    if (change > 0) joinRing(words, row + Row.Items, item);
+    else leaveRing(words, row + Row.Items, item);
+    if (before > 0) leaveRing(words, ranks + before, row);
+    if (owned > 0) joinRing(words, ranks + owned, row);
+    if (owned > this.most || words[ranks + this.most] === 0) this.most = owned;
+  }
+
+  /** The oldest item of the peer that owns most; among equals, of the one that has done so longest. There must be one. */
+  get oldestOfGreediest(): number {
+    return this.words[this.words[this.ranks + this.most] + Row.Items];
   }
 
   private recycle(row: number): void {

@@ -20,7 +20,7 @@ export class Peer {
 
   /** Whether the address is that of a multicast group. */
   get isMulticast(): boolean {
-    return this.isIPv4 ? this.word3 >>> 28 === 0xe : this.word0 >>> 24 === 0xff;
+    return this.word0 >>> 24 === 0xff || (this.word3 >>> 28 === 0xe && this.isIPv4);
   }
 
   equals(other: Peer): boolean {

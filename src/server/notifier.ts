@@ -43,8 +43,6 @@ export class Notifier {
   private readonly shared: Shared;
   private readonly exchange: Exchange;
   private readonly settings: ObserveSettings;
-  /** For each outgoing communication, the id of the notification that it is about to send, or -1. */
-  private readonly sending: number[];
 
   constructor(shared: Shared, results: Results, settings: ObserveSettings) {
     const pool = shared.endpoint.outgoingPool;
@@ -54,7 +52,6 @@ export class Notifier {
     this.exchange = new Exchange(shared, results, pool[0], 0);
     this.exchange.stage = Stage.Notification;
     this.settings = settings;
-    this.sending = pool.map(() => -1);
   }
 
   /** Adds an observer in place of any with its token, and gives the response its Observe option. */
@@ -104,15 +101,6 @@ export class Notifier {
       if (!observer.queued) this.enqueue(observer, now);
     }
     this.shared.endpoint.wake();
-  }
-
-  /** Takes the event of an outgoing communication that has sent a notification of ours, and frees it. */
-  onSent(call: OutgoingCommunication): boolean {
-    const slot = this.shared.endpoint.outgoingPool.indexOf(call);
-    if (this.sending[slot] !== call.messageId) return false;
-    this.sending[slot] = -1;
-    call.cancel();
-    return true;
   }
 
   /** Takes an empty ACK or a reset, if it is for a notification of ours. */
@@ -187,14 +175,13 @@ export class Notifier {
     // With no round-trip time known, only one non-confirmable notification in 3 s would be allowed (RFC 7641 §4.5.1).
     const confirmable =
       observer.prefersCon || observer.credit === 0 || client.confirming || client.rttMs < 0 || !call.message.isSuccess;
-    const status = call.scheduleNotification(confirmable, repeats ? observer.messageId : -1);
+    const status = call.sendNotification(confirmable, repeats ? observer.messageId : -1);
     if (status !== Status.Ok) {
       counters.unsent++;
       this.retry(observer, now);
       return;
     }
     counters.notifications++;
-    this.sending[endpoint.outgoingPool.indexOf(call)] = call.messageId;
     if (!repeats) {
       observer.earlierId = observer.messageId;
       observer.messageId = call.messageId;

@@ -36,9 +36,6 @@ class ServerTier implements Tier {
     }
     const notifier = responder.notifier;
     switch (event) {
-      case OutgoingEvent.SendNotification:
-      case OutgoingEvent.Aborted:
-        return notifier?.onSent(endpoint.outgoing) === true;
       case OutgoingEvent.NotificationRst:
       case EndpointEvent.Unhandled: {
         const { received, sender } = endpoint;
@@ -66,13 +63,12 @@ class ServerTier implements Tier {
   }
 
   process(now: number): boolean {
-    const { timers, endpoint } = this.shared;
+    const timers = this.shared.timers;
     let count = 0;
     for (let timer = timers.first; timer !== undefined && ((now - timer.dueAt) | 0) >= 0; timer = timers.first) {
       timers.clear(timer);
       timer.onDue(now);
-      // The last outgoing communication is left for a client on the same endpoint.
-      if (++count === 16 || endpoint.outgoingFree < 2) break;
+      if (++count === 16) break;
     }
     return count > 0;
   }

@@ -104,10 +104,10 @@ export class Message extends EncodedMessage {
     return this;
   }
 
-  /** Starts the response to a request at `from` in the same bytes, whose token has `tokenLength`. @internal */
-  answer(from: number, tokenLength: number, code: Code): void {
+  /** Starts the response to a request, whose token has `tokenLength`. @internal */
+  answer(request: EncodedMessage, tokenLength: number, code: Code): void {
     const { bytes, start } = this;
-    bytes.copyWithin(start, from, from + Wire.HeaderLength + tokenLength);
+    copyBytes(bytes, start, request.bytes, request.start, request.start + Wire.HeaderLength + tokenLength);
     bytes[start + 1] = code;
     this.end = this.optionsEnd = start + Wire.HeaderLength + tokenLength;
     this.optionMask = this.bodyLength = this.lastOption = this.sliceStart = this.status = 0;

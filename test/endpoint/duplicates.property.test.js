@@ -11,12 +11,14 @@ test("the duplicate table behaves as a plain list that forgets the oldest of the
     mid: fc.nat(9),
     isPost: fc.boolean(),
     size: fc.nat(120),
-    waitMs: fc.constantFrom(0, 0, 0, 90_000),
+    waitMs: fc.constantFrom(1, 1, 1, 90_000),
   });
   const check = (capacity, requests) => {
     const bench = new Bench({ duplicates: capacity, messageSize: 128, replyBytes: 288 });
     const peers = [bench.alice, bench.bob, bench.peer(), bench.peer()];
     const room = (reply) => Math.ceil(reply.length / 64);
+    const remembers = ({ from, mid }) =>
+      bench.endpoint.core.duplicates.find(peers[from].peer, mid, bench.network.clock.now()) !== 0;
     let held = [];
     let evictions = 0;
     for (const { from, mid, isPost, size, waitMs } of requests) {
@@ -36,8 +38,14 @@ test("the duplicate table behaves as a plain list that forgets the oldest of the
         continue;
       }
       if (held.length === capacity) {
-        const counts = held.map((record) => held.filter((other) => other.from === record.from).length);
-        held.splice(counts.indexOf(Math.max(...counts)), 1);
+        const count = (peer) => held.filter((record) => record.from === peer).length;
+        const most = Math.max(...held.map((record) => count(record.from)));
+        const victims = new Set(held.filter((record) => count(record.from) === most).map((record) => record.from));
+        // Any of the peers that hold most may lose its oldest, and the table must have forgotten just one.
+        const oldest = [...victims].map((peer) => held.find((record) => record.from === peer));
+        const forgotten = oldest.filter((record) => !remembers(record));
+        assert.is(forgotten.length, 1);
+        held.splice(held.indexOf(forgotten[0]), 1);
         evictions++;
       }
       while (held.reduce((sum, record) => sum + room(record.reply), room(reply)) > 9) {

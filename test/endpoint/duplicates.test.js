@@ -209,4 +209,29 @@ test("after a restart, ids and tokens start at random", () => {
     assert.is(new Set(starts.map((digits) => digits.slice(from, to))).size, 6);
 });
 
+test("among peers that hold one record each, the oldest goes", () => {
+  const bench = new Bench({ duplicates: 3 });
+  const peers = Array.from({ length: 5 }, () => bench.peer().send(post(1)));
+  assert.equal(
+    peers
+      .reverse()
+      .slice(0, 4)
+      .map((peer) => runs(bench, peer, post(1))),
+    [false, false, false, true],
+  );
+});
+
+test("the blocks of an upload, answered with 2.31, do not push out a POST that ran", () => {
+  const bench = new Bench({ duplicates: 2 });
+  bench.alice.send(post(1));
+  for (let i = 2; i < 20; i++) {
+    bench.onRequest = (exchange) => {
+      exchange.response.code = Code.Continue;
+      exchange[i % 2 ? "sendResponse" : "scheduleResponse"]();
+    };
+    bench.alice.send(post(i));
+  }
+  assert.not(runs(bench, bench.alice, post(1)));
+});
+
 test.run();

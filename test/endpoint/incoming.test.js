@@ -221,4 +221,28 @@ test("a response that was started afresh still carries the request's token", () 
   bench.alice.got("61 84 0007 aa");
 });
 
+test("sendResponse sends a piggybacked response at once and with no event, and schedules any other", () => {
+  const bench = new Bench();
+  const states = [];
+  bench.onRequest = (exchange) => {
+    exchange.response.messageId = 9;
+    states.push([exchange.sendResponse(), exchange.state, exchange.sendResponse()]);
+  };
+  bench.alice.send("41 02 0007 aa").send("41 02 0007 aa").got("61 44 0007 aa", "61 44 0007 aa");
+  bench.bob.send(NON_GET).got("51 45 .... aa");
+  assert.equal(
+    states,
+    [IncomingState.Idle, IncomingState.SendingNon].map((state) => [Status.Ok, state, Status.Forbidden]),
+  );
+  bench.saw("Request", "DuplicatedRequest", "Request", "Success");
+  bench.done();
+});
+
+test("multicast requests, which wait out their leisure, leave the last communication to others", () => {
+  const bench = new Bench({ incoming: 2 });
+  bench.socket.join("224.0.1.187");
+  for (const peer of [bench.peer(), bench.peer()]) peer.send(NON_GET, bench.socket.peer("224.0.1.187"));
+  bench.alice.send(GET).got("61 45 0007 aa ff02");
+});
+
 test.run();

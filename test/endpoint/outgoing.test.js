@@ -1,6 +1,7 @@
 import { Code, EndpointEvent, Option, OutgoingState, Status, Transmission } from "static-coap";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { parsed } from "../wire/bytes.js";
 import { Bench, id } from "./bench.js";
 
 const at = (times, pattern) => times.map((ms) => `@${ms} ${pattern}`);
@@ -270,6 +271,20 @@ test("a non-confirmable request cannot be repeated after MAX_TRANSMIT_SPAN", () 
   const { bench, call } = sent((call) => call.scheduleNon());
   bench.run(31_000);
   assert.is(call.scheduleRetransmission(), Status.Forbidden);
+});
+
+test("sendNotification answers a kept request at once, holds nothing, and can repeat its id", () => {
+  const bench = new Bench();
+  const notify = (messageId) => {
+    const call = bench.endpoint.prepare(bench.alice.peer, parsed("52 01 0001 aabb 60"));
+    assert.equal([call.sendNotification(true, messageId), call.state], [Status.Ok, OutgoingState.Idle]);
+    return call.messageId;
+  };
+  const mid = id(notify(notify()));
+  bench.run(10_000).alice.got(`42 45 ${mid} aabb`, `42 45 ${mid} aabb`);
+  bench.alice.send(`60 00 ${mid}`).send(`70 00 ${mid}`);
+  bench.saw("Unhandled", "NotificationRst");
+  bench.done();
 });
 
 test.run();
