@@ -27,7 +27,7 @@ export function timeout(job: Job, channel: Channel): TimeoutError {
 /** The error that an outcome stands for, if any. */
 export function failureOf(job: Job, channel: Channel, outcome: Outcome, call: Call): Error | undefined {
   const peer = nameOf(job);
-  const { messageSize } = channel.endpoint;
+  const sizes = `a message holds ${channel.endpoint.messageSize} bytes`;
   switch (outcome) {
     case Outcome.Success:
     case Outcome.ErrorResponse:
@@ -48,13 +48,13 @@ export function failureOf(job: Job, channel: Channel, outcome: Outcome, call: Ca
       return new SecurityError(withCause(`${peer} answered with an unprotected ${dotted(call.code)}`, channel));
     case Outcome.RequestTooLarge:
       return new TransferError(
-        `the request does not fit in ${call.isMulticast ? "one message" : "2^20 messages"} of ${messageSize} bytes`,
+        `the request is too large: ${sizes}, and ${call.isMulticast ? "a group takes no" : "a body at most 2^20"} blocks`,
       );
     case Outcome.ResponseTooLarge: {
       const limit = job.options.maxBodySize ?? Size.DefaultBody;
       return call.receiveTotal > limit || call.received + Size.LargestBlock >= limit
         ? new TooLargeError(`the body from ${peer} is longer than ${limit} bytes; raise maxBodySize`)
-        : new TransferError(`the response of ${peer} does not fit in 2^20 messages of ${messageSize} bytes`);
+        : new TransferError(`the response of ${peer} is too large: ${sizes}, and a body at most 2^20 blocks`);
     }
     case Outcome.Changed:
       return new TransferError(`the body kept changing while it was downloaded from ${peer}`);
