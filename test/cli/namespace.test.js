@@ -1,5 +1,4 @@
 // Groups, zones and names, in a network namespace whose one link leads nowhere.
-import { execSync } from "node:child_process";
 import { CoapEndpoint } from "static-coap";
 import { run, UdpSocket } from "static-coap/node";
 import { CoapServer } from "static-coap/server";
@@ -7,22 +6,14 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { needs } from "../support/needs.js";
 import { enterNamespace } from "../support/process.js";
-import { cli, saying, serve } from "./support.js";
+import { cli, makeLink, saying, serve } from "./support.js";
 
 const missing = enterNamespace();
 const networkTest = needs(test, missing);
 const runners = [];
 
 if (!missing) {
-  execSync(`set -e
-    ip link set lo up
-    ip link add near type veth peer name far
-    ip link set far multicast off up
-    ip link set near up
-    ip address add 192.0.2.1/24 dev near
-    ip address add 192.0.2.2/24 dev near
-    ip address add fe80::1/64 dev near nodad
-    ip route add 224.0.0.0/4 dev near`);
+  makeLink();
   for (const [address, body] of [
     ["192.0.2.1", "one\nline"],
     ["192.0.2.2", Uint8Array.of(0xff, 0)],

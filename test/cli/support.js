@@ -1,4 +1,5 @@
 // The real program, and servers on loopback for it to talk to.
+import { execSync } from "node:child_process";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { join } from "node:path";
@@ -71,4 +72,17 @@ export function block(number, { more = true, size = 1024, fill = "a", etag } = {
   const options = [{ name: "Block2", value }];
   if (etag !== undefined) options.push({ name: "ETag", value: Buffer.from(String(etag)) });
   return { options, payload: Buffer.alloc(size, fill) };
+}
+
+/** After `enterNamespace()`: brings loopback up, and makes the link `near`, whose other end leads nowhere. */
+export function makeLink() {
+  execSync(`set -e
+    ip link set lo up
+    ip link add near type veth peer name far
+    ip link set far multicast off up
+    ip link set near up
+    ip address add 192.0.2.1/24 dev near
+    ip address add 192.0.2.2/24 dev near
+    ip address add fe80::1/64 dev near nodad
+    ip route add 224.0.0.0/4 dev near`);
 }

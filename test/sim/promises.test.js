@@ -1,5 +1,4 @@
 // The promise client in the simulator, against servers on Node, in a network namespace whose one link leads nowhere.
-import { execSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { CoapEndpoint, Format, IncomingEvent } from "static-coap";
@@ -8,7 +7,7 @@ import { run, UdpSocket } from "static-coap/node";
 import { loadOscore } from "static-coap/oscore/node";
 import { CoapServer } from "static-coap/server";
 import { test } from "uvu";
-import { saying } from "../cli/support.js";
+import { makeLink, saying } from "../cli/support.js";
 import { withAddon } from "../dtls/support.js";
 import { temporaryFolder } from "../package/checkout.js";
 import { needs } from "../support/needs.js";
@@ -20,16 +19,7 @@ const missing = simulatorNeeds().find(Boolean) ?? enterNamespace();
 const runners = [];
 test.after.each(() => runners.splice(0).map((runner) => runner.close()));
 
-if (!missing) {
-  execSync(`set -e
-    ip link set lo up
-    ip link add near type veth peer name far
-    ip link set far multicast off up
-    ip link set near up
-    ip address add 192.0.2.1/24 dev near
-    ip address add 192.0.2.2/24 dev near
-    ip route add 224.0.0.0/4 dev near`);
-}
+if (!missing) makeLink();
 
 async function serve(address, port, wrap = (socket) => socket) {
   const endpoint = new CoapEndpoint({ socket: wrap(await UdpSocket.open({ address, port })), leisureMs: 20 });
