@@ -67,6 +67,7 @@ dtlsTest("certificates are verified, by name too, unless --insecure is given", a
   await fails(5, "another name", `other.localhost:${port}`, ...own, "--ca", ca.certFile);
   await fails(5, "DTLS with", origin, "--ca", ca.certFile);
   await succeeds(origin, ...own, "--insecure");
+  await fails(5, /--ca is neither PEM nor whole DER\n/, origin, "--ca", temporaryFile("ca", "sesame"));
   const { cert, key } = makeCertificate("localhost", { issuer: ca, altNames: "IP:127.0.0.1", days: [-9, -2] });
   await fails(
     5,

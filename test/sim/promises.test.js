@@ -7,6 +7,7 @@ import { run, UdpSocket } from "static-coap/node";
 import { loadOscore } from "static-coap/oscore/node";
 import { CoapServer } from "static-coap/server";
 import { test } from "uvu";
+import * as assert from "uvu/assert";
 import { makeLink, saying } from "../cli/support.js";
 import { withAddon } from "../dtls/support.js";
 import { temporaryFolder } from "../package/checkout.js";
@@ -48,7 +49,9 @@ needs(test, missing)("requests, blocks, loops, look-up and errors work on XS", a
   const hosts = join(temporaryFolder(), "hosts");
   writeFileSync(hosts, "127.0.0.1 localhost lamp.test\n");
   const wrapper = ["unshare", "-m", "sh", "-ec", 'mount --bind "$0" /etc/hosts; exec "$@"', hosts];
-  await allPass(await build("test/sim/promises/manifest.json"), 8, { wrapper });
+  const built = await build("test/sim/promises/manifest.json");
+  assert.not.match(built.log, /warning.*static-coap/);
+  await allPass(built, 8, { wrapper });
 });
 
 withAddon(test, missing)("DTLS and OSCORE work as options on XS", async () => {

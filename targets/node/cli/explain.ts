@@ -24,6 +24,17 @@ function socketNote({ socketError }: TimeoutError): string {
   return name ? `; sending failed with ${name}` : "";
 }
 
+/** The library names its options, where the user gave flags. */
+function inFlags(message: string): string {
+  return message
+    .replace(/\bcertificate\.(cert|key|ca)\b/g, "--$1")
+    .replace("rawKey.key", "--rpk")
+    .replace("rawKey.trusted", "--rpk-trust")
+    .replace(/\bpsk\.(key|identity)\b/, "the pre-shared $1")
+    .replace(/ to ca$/, " to --ca")
+    .replace("; give the contents of the file, not its name", "");
+}
+
 export function explain(error: unknown, flags: Flags, secure: boolean): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof UriError) return new Failure(Exit.Usage, pointAt(error));
@@ -36,7 +47,7 @@ export function explain(error: unknown, flags: Flags, secure: boolean): Failure 
   if (error instanceof SecurityError) {
     const hasNoKeys = secure && dtlsFlag(flags) === undefined && !process.env.STATIC_COAP_PSK;
     const hint = hasNoKeys ? "\nNo keys were given; see --psk, --cert, --ca and --rpk in --help." : "";
-    return new Failure(Exit.Security, message.replace(/ to ca$/, " to --ca") + hint);
+    return new Failure(Exit.Security, inFlags(message) + hint);
   }
   if (error instanceof TooLargeError) return new Failure(Exit.Exchange, message.replace("maxBodySize", "--max-size"));
   if (error instanceof CoapError) return new Failure(Exit.Exchange, message);
