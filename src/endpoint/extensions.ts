@@ -18,7 +18,7 @@ export interface Tier {
  * Protects messages end to end, in place, as OSCORE does. Its methods must not throw.
  *
  * Two numbers of its choosing travel with each communication: `context`, which is 0 for an unprotected message, and
- * `binding`, which ties a response to its request. Whoever keeps an observation keeps both.
+ * `binding`, which ties a response to its request and is higher for a later one. An observation keeps both.
  */
 export interface Protection {
   /** The most bytes by which sealing grows a message. */
