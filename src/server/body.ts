@@ -2,13 +2,22 @@ import { blockValue, copyBytes, hashBytes, largestBlock, type Message, type Spil
 import { Code, Option, Status } from "../wire/enums.js";
 import { Has, Room, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
-import { INVALID, NO_RESULT, OVERFLOW, RESULT_TOO_LONG, WRONG_LENGTH } from "./faults.js";
+import { ERROR_TOO_LONG, INVALID, NO_RESULT, OVERFLOW, RESULT_TOO_LONG, WRONG_LENGTH } from "./faults.js";
 import type { Result, Results } from "./results.js";
 
 /** Adds an ETag of four bytes. */
 export function writeETag(response: Message, tag: number): void {
   const at = response.reserveOption(Option.ETag, 4);
   if (at >= 0) for (let i = 0; i < 4; i++) response.bytes[at + i] = tag >> (24 - 8 * i);
+}
+
+function dropBody(response: Message): Message {
+  return response.slice(0, response.capacity).removeOptions(Option.ContentFormat);
+}
+
+/** A hash of the payload of a message. */
+export function hashPayload(message: Exchange["request"]): number {
+  return hashBytes(message.bytes, message.payloadStart, message.end, 0);
 }
 
 /** Spreads each bit of a number over all 32. It detects changes, and is no defence against someone who plans them. */
@@ -110,8 +119,16 @@ export class Body implements Spill {
       const plain = (request.optionMask & ~Has.UriPath) === 0 && this.total < 0 && !resource.tagged;
       if ((!plain || response.bodyLength > this.size) && response.status === Status.Ok) this.describe(represents);
     } else if (!response.isResponse) response.status = Status.Invalid;
-    else if (this.offset > 0) response.truncate(0);
+    else this.closeError();
     if (this.result !== undefined) this.discard();
+  }
+
+  /** An error does not go in blocks, so its body is sent whole or not at all. */
+  closeError(): void {
+    const { response, resource, shared } = this.exchange;
+    if (response.bodyLength === response.payloadLength) return;
+    if (this.offset === 0) shared.report(ERROR_TOO_LONG, resource);
+    dropBody(response);
   }
 
   /** Replaces a response that cannot be sent with 5.00. */
@@ -124,10 +141,11 @@ export class Body implements Spill {
 
   /** Adds the ETag, unless the handler gave one. A whole body's comes from its bytes, so it is the same after a restart. */
   tag(): void {
-    const { response, resource } = this.exchange;
+    const { request, response, resource } = this.exchange;
     if (response.optionMask & Has.ETag) return;
     let sum = resource.version;
     if (this.total < 0) sum = this.sum + hashBytes(response.bytes, response.payloadStart, response.end, this.offset);
+    else if (request.code === Code.Fetch) sum += hashPayload(request);
     writeETag(response, scramble(scramble(sum + response.contentFormat) + this.length));
   }
 
@@ -177,22 +195,21 @@ export class Body implements Spill {
     // A client that holds the ETag of a body from its blocks may validate it with a larger block size.
     if (spans || (represents && (resource.tagged || request.optionMask & Has.ETag))) this.tag();
     if (reads && represents && request.optionMask & Has.ETag && namesETag(request, Option.ETag, response)) {
-      response.truncate(0).removeOptions(Option.ContentFormat).code = Code.Valid;
-    } else if (response.code !== Code.Valid && this.frame(total) && spans && this.keeps) this.retain(total);
+      dropBody(response).code = Code.Valid;
+    } else if (response.code !== Code.Valid && this.frame(total) && spans && this.offset === 0) {
+      if (!reads) this.retain(total);
+      else if (request.code === Code.Fetch) this.results.keepRequest(exchange);
+    }
   }
 
   private retain(total: number): void {
     const { exchange, result } = this;
     const resource = exchange.resource;
-    // A FETCH that came whole can run again for each block, if its client repeats the payload.
-    const repeatable = !this.runsOnce;
-    if (!repeatable && total <= this.results.size) resource.longestResult = Math.max(resource.longestResult, total);
+    if (total <= this.results.size) resource.longestResult = Math.max(resource.longestResult, total);
     if (result !== undefined && total <= this.results.size) {
-      result.hold(exchange.response, total, repeatable);
+      result.hold(exchange.response, total);
       this.result = undefined;
-    } else if (!repeatable) {
-      exchange.fail(total > this.results.size ? RESULT_TOO_LONG : NO_RESULT);
-    }
+    } else exchange.fail(total > this.results.size ? RESULT_TOO_LONG : NO_RESULT);
   }
 
   /** The buffer that keeps the body, if there is one and it reaches to `end`. */
@@ -203,8 +220,7 @@ export class Body implements Spill {
   }
 
   private get keeps(): boolean {
-    const { stage, request } = this.exchange;
-    return request.code !== Code.Get && stage === Stage.Answer && this.offset === 0 && this.total < 0;
+    return this.offset === 0 && this.runsOnce && this.exchange.stage === Stage.Answer;
   }
 
   /** Whether the handler cannot be run again for later blocks. */

@@ -3,6 +3,7 @@ export enum Has {
   IfMatch = 0x2,
   ETag = 0x10,
   IfNoneMatch = 0x20,
+  Condition = IfMatch | IfNoneMatch,
   Observe = 0x40,
   UriPath = 0x800,
   ContentFormat = 0x1000,

@@ -11,10 +11,10 @@ import {
   readText,
   utf8,
 } from "../index.js";
-import { Code, Option } from "../wire/enums.js";
+import { Code, Option, Status } from "../wire/enums.js";
 import { Body, writeETag } from "./body.js";
 import { Room, Run, Stage } from "./enums.js";
-import { CANNOT_DEFER } from "./faults.js";
+import { CANNOT_DEFER, NOT_DEFERRED } from "./faults.js";
 import type { Handler } from "./options.js";
 import type { Resource } from "./resource.js";
 import type { Results } from "./results.js";
@@ -39,12 +39,14 @@ export class Exchange {
   stage: Stage = Stage.Answer;
   /** The Content-Format to write: the one that the client accepts, or the resource's default, or -1 if it has none. */
   format = -1;
-  /** The body of the request, if the resource has the `upload` option and the method is not GET or DELETE. */
+  /** The body of the request, if the resource has the `upload` option and the method is not GET or DELETE. Not in a notification. */
   upload: Upload | undefined = undefined;
   /** @internal */
   silent = false;
   /** What `resume()` gave while the handler that deferred was still running. @internal */
   successor: Handler | undefined = undefined;
+  /** The version of the resource that the request's preconditions held for, if it has any. @internal */
+  version: number | undefined = undefined;
   /** @internal */
   readonly shared: Shared;
   private readonly slot: number;
@@ -196,7 +198,9 @@ export class Exchange {
     this.run = Run.Running;
     try {
       this.body.open();
-      handler(this.request, this.response, this);
+      const response = this.response;
+      const returned = handler(this.request, response, this) ?? response;
+      if (returned !== response && returned instanceof Promise) this.watch(returned);
       if (this.run === Run.Running) {
         this.run = Run.Idle;
         return true;
@@ -212,6 +216,23 @@ export class Exchange {
     if (this.canDefer) this.run = Run.Deferred;
     else this.fail(CANNOT_DEFER);
     return this.run !== Run.Deferred;
+  }
+
+  /** Sees to it that an async handler neither fails unseen nor succeeds before it has finished. Allocates. */
+  private watch(promise: Promise<unknown>): void {
+    const { shared, resource } = this;
+    const deferred = this.run === Run.Deferring;
+    const ticket = deferred ? this.defer() : -1;
+    if (!deferred) this.refuse(Code.InternalServerError);
+    promise.then(
+      () => deferred || shared.report(NOT_DEFERRED, resource),
+      (error) => {
+        const rethrow = () => {
+          throw error;
+        };
+        if (shared.responder.resume(ticket, rethrow) !== Status.Ok) shared.report(error, resource);
+      },
+    );
   }
 
   /** Makes the response a bare 5.00, and tells the application why. @internal */

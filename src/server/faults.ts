@@ -5,7 +5,11 @@ function fault(message: string): Readonly<Error> {
 }
 
 export const OVERFLOW = fault("the response does not fit in a message; raise messageSize, or lower blockSize");
-export const INVALID = fault("the response has no response code, or was given a value that cannot be written");
+export const INVALID = fault(
+  "the response has no response code, was given a value that cannot be written, or was truncated though it spans blocks",
+);
+export const ERROR_TOO_LONG = fault("the body of an error is longer than a block, and was left out; shorten it");
+export const NOT_DEFERRED = fault("the handler returned a promise; call exchange.defer() before the first await");
 export const WRONG_LENGTH = fault(
   "the handler wrote other than the length that range() returned, or reset the response",
 );

@@ -1,5 +1,12 @@
 import { BackoffStep, Limit } from "../endpoint/enums.js";
-import { type IncomingCommunication, type OutgoingCommunication, type Peer, setting } from "../index.js";
+import {
+  hashBytes,
+  type IncomingCommunication,
+  type Message,
+  type OutgoingCommunication,
+  type Peer,
+  setting,
+} from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import { Stage } from "./enums.js";
 import { Exchange } from "./exchange.js";
@@ -21,6 +28,8 @@ export class ObserveSettings {
   readonly confirmEvery: number;
   readonly confirmAfterMs: number;
   readonly checkAfterMs: number;
+  /** -1 if it is not known. */
+  readonly initialRttMs: number;
   readonly capacity: number;
   readonly requestSize: number;
 
@@ -29,9 +38,22 @@ export class ObserveSettings {
     this.confirmEvery = setting("confirmEvery", options.confirmEvery, 20, 1, 1000);
     this.confirmAfterMs = setting("confirmAfterMs", options.confirmAfterMs, 10_000, 1, 60_000);
     this.checkAfterMs = setting("checkAfterMs", options.checkAfterMs, 86_400_000, 1, Limit.DurationMs);
+    this.initialRttMs = setting("initialRttMs", options.initialRttMs, -1, 1, 60_000);
     this.capacity = setting("observers", options.observers, 4, 0, 65535);
     this.requestSize = setting("observeSize", options.observeSize, 96, 16, 4096);
   }
+}
+
+/** Gives an observer a newer Observe value. */
+function advance(observer: Observer): void {
+  const resource = observer.resource;
+  if (observer.sequence === resource.sequence) resource.sequence = (resource.sequence + 1) | 0;
+  observer.sequence = resource.sequence;
+}
+
+/** A hash of the options and the payload. */
+function hashOf(message: Message): number {
+  return hashBytes(message.bytes, message.tokenStart + message.tokenLength, message.end, 0);
 }
 
 /**
@@ -57,7 +79,7 @@ export class Notifier {
   /** Adds an observer in place of any with its token, and gives the response its Observe option. */
   register(exchange: Exchange): Observer | undefined {
     const { request, response, resource, peer } = exchange;
-    const rttMs = this.observers.clientOf(peer)?.rttMs ?? -1;
+    const rttMs = this.observers.clientOf(peer)?.rttMs ?? this.settings.initialRttMs;
     const { confirmAfterMs, checkAfterMs } = this.settings;
     const now = this.shared.now();
     // This may be a copy that the network held back, whose response nobody waits for. So a notification that was still
@@ -157,13 +179,10 @@ export class Notifier {
 
   private transmit(observer: Observer, call: OutgoingCommunication, now: number): void {
     const { endpoint, timers, counters } = this.shared;
-    const { client, resource } = observer;
+    const client = observer.client;
     const ending = observer.farewell !== Code.Empty;
     let repeats = client.confirming && observer.messageId >= 0 && (ending || !observer.stale);
-    if (!repeats) {
-      if (observer.sequence === resource.sequence) resource.sequence = (resource.sequence + 1) | 0;
-      observer.sequence = resource.sequence;
-    }
+    if (!repeats) advance(observer);
     observer.stale = false;
     this.render(observer, call);
     // The handler may have resumed a request that ended this observation.
@@ -171,10 +190,15 @@ export class Notifier {
     if (!ending && !call.message.isSuccess) {
       observer.farewell = call.message.code;
       repeats = false;
+    } else if (repeats && !ending && hashOf(call.message) !== observer.hash) {
+      advance(observer);
+      call.message.removeOptions(Option.Observe).uintOption(Option.Observe, observer.sequence & Observe.SequenceMask);
+      repeats = false;
     }
     // With no round-trip time known, only one non-confirmable notification in 3 s would be allowed (RFC 7641 §4.5.1).
     const confirmable =
       observer.prefersCon || observer.credit === 0 || client.confirming || client.rttMs < 0 || !call.message.isSuccess;
+    if (confirmable && !repeats) observer.hash = hashOf(call.message);
     const status = call.sendNotification(confirmable, repeats ? observer.messageId : -1);
     if (status !== Status.Ok) {
       counters.unsent++;

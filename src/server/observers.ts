@@ -43,6 +43,8 @@ export class Observer extends Timer {
   messageId = -1;
   earlierId = -1;
   sequence = 0;
+  /** A hash of the last confirmable notification, to know whether a retransmission is the same message. */
+  hash = 0;
   /** The Content-Format of its notifications, -1 for none, or -2 while it is not known. */
   format = -1;
   blockSize = 0;

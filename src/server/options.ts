@@ -5,7 +5,8 @@ import type { Resource } from "./resource.js";
 import type { Upload } from "./uploads.js";
 
 /**
- * Answers a request by writing to `response`, whose code is already 2.05, 2.02 or 2.04. What it returns is ignored.
+ * Answers a request by writing to `response`, whose code is already 2.05, 2.02 or 2.04. What it returns is ignored,
+ * unless that is a promise: then it must have deferred, and a rejection gives 5.00.
  * The three arguments are valid only during the call: to answer later, use `exchange.defer()`.
  */
 export type Handler = (request: EncodedMessage, response: Message, exchange: Exchange) => unknown;
@@ -24,6 +25,8 @@ export interface UploadOptions {
   chunk?: Handler;
   /** Called if an upload that has begun will not reach the handler of its method. */
   abort?: (upload: Upload) => unknown;
+  /** A request with no Block1 goes straight to the handler of its method, with no `exchange.upload`. Default false. */
+  blocksOnly?: boolean;
 }
 
 /** What a resource does. A method with no handler gets 4.05. */
@@ -83,6 +86,8 @@ export interface ServerOptions {
   confirmAfterMs?: number;
   /** An observer that has had nothing for this long is notified, to learn whether it is still there. Default: a day. */
   checkAfterMs?: number;
+  /** The round-trip time to assume for a new observer. Without it, a first notification is confirmable, to measure that. */
+  initialRttMs?: number;
   /** How many uploads can be under way at once, from 1 to 1024. Default 2. */
   uploads?: number;
   /** How many responses of several blocks, to methods other than GET, can be kept at once, from 0 to 1024. Default 1. */

@@ -101,7 +101,7 @@ export class Resource {
     this.path = path;
   }
 
-  /** While it is off, a resource is as if it had not been declared. Switching it off sends its observers 4.04. */
+  /** While it is off, a resource is as if it had not been declared. Switching it off sends its observers 4.04, and aborts its uploads. */
   get enabled(): boolean {
     return this.isOn;
   }
@@ -109,6 +109,7 @@ export class Resource {
   set enabled(enabled: boolean) {
     if (this.isOn === Boolean(enabled)) return;
     this.isOn = !this.isOn;
+    if (!this.isOn) this.upload?.table.releaseResource(this);
     this.changed();
   }
 

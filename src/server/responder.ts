@@ -1,4 +1,5 @@
-import { blockHasMore, blockOffset, blockSize, type IncomingCommunication, setting } from "../index.js";
+import { IncomingState } from "../endpoint/enums.js";
+import { blockHasMore, blockOffset, blockSize, equalBytes, type IncomingCommunication, setting } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import type { Echoes } from "./echo.js";
 import { Has, Room, Run, Stage } from "./enums.js";
@@ -16,13 +17,14 @@ import type { Uploads } from "./uploads.js";
 enum Amplification {
   /** Ethernet, IPv6 and UDP headers, which count on both sides (RFC 9175 §2.4). */
   Headers = 62,
+  EmptyAck = Headers + 4,
   /** A group cannot be challenged, so it gets blocks of this size. */
   MulticastBlock = 64,
 }
 
 /** Takes a request from its arrival to its response. The optional tables are there once a resource needs them. */
 export class Responder {
-  private readonly exchanges: readonly Exchange[];
+  readonly exchanges: readonly Exchange[];
   readonly router = new Router();
   private readonly shared: Shared;
   /** 0 for no limit. */
@@ -36,6 +38,7 @@ export class Responder {
 
   constructor(shared: Shared, options: ServerOptions) {
     this.shared = shared;
+    shared.responder = this;
     this.amplification = setting("amplification", options.amplification, 0, 3, 1000);
     this.results = new Results(shared, options);
     this.exchanges = shared.endpoint.incomingPool.map((via, slot) => new Exchange(shared, this.results, via, slot));
@@ -90,8 +93,10 @@ export class Responder {
     if (exchange.run === Run.Deferring) exchange.successor = handler;
     else if (exchange.upload !== undefined && exchange.upload.holder !== exchange) return Status.Forbidden;
     else {
-      this.run(exchange, handler);
+      const holds = isSafe(exchange.request.code) || this.stillHolds(exchange);
+      if (holds) this.run(exchange, handler);
       this.shared.endpoint.wake();
+      if (!holds) return Status.Forbidden;
     }
     return Status.Ok;
   }
@@ -125,7 +130,7 @@ export class Responder {
       return false;
     }
     const observe = observeValue(exchange);
-    if (observe === 1) this.notifier?.deregister(via as IncomingCommunication);
+    if (observe === 1) this.cancel(exchange);
     const echoes = this.echoes;
     if (echoes === undefined) return true;
     // What has effects, or brings notifications, cannot wait to be judged by the size of its response.
@@ -136,6 +141,20 @@ export class Responder {
     if (!mustProve && (resource.freshMs === 0 || echoes.isFresh(exchange, resource.freshMs))) return true;
     echoes.challenge(exchange);
     return false;
+  }
+
+  /** Ends the observation that a request names. A registration that is still deferred becomes a plain request. */
+  private cancel(exchange: Exchange): void {
+    const { bytes, tokenStart, tokenLength } = exchange.request;
+    this.notifier?.deregister(exchange.via as IncomingCommunication);
+    for (let i = 0; i < this.exchanges.length; i++) {
+      const other = this.exchanges[i];
+      const request = other.request;
+      if (other.run !== Run.Deferred || other.via.state === 0 || request.tokenLength !== tokenLength) continue;
+      if (other.context !== exchange.context || !other.peer.equals(exchange.peer)) continue;
+      if (equalBytes(request.bytes, request.tokenStart, bytes, tokenStart, tokenLength))
+        request.optionMask &= ~Has.Observe;
+    }
   }
 
   /** Deals with Block1, Block2 and preconditions. Returns false if that has written the response. */
@@ -152,25 +171,18 @@ export class Responder {
     }
     if (this.amplification !== 0 && exchange.multicast) size = Math.min(size, Amplification.MulticastBlock);
     body.select(offset, size);
-    const policy = method === Code.Get || method === Code.Delete ? undefined : resource.upload;
-    if (offset > 0 && method !== Code.Get) {
-      // A FETCH runs again, unless it leaves out a body that it had before.
-      const isFetch = method === Code.Fetch && block1 < 0;
-      const hasBody = request.payloadLength > 0;
-      const result = isFetch && hasBody ? undefined : this.results.find(exchange);
-      if (result !== undefined || !isFetch || (policy !== undefined && !hasBody)) {
-        if (result !== undefined) result.serve(exchange);
-        else exchange.refuse(Code.RequestEntityIncomplete);
-        return false;
-      }
-    }
+    exchange.version = undefined;
+    if (offset > 0 && method !== Code.Get && !this.takeLaterBlock(exchange, block1)) return false;
 
+    let policy = method === Code.Get || method === Code.Delete ? undefined : resource.upload;
+    if (policy?.blocksOnly && block1 < 0 && request.payloadLength <= policy.maxSize) policy = undefined;
     const isFirst = block1 < 0 || blockOffset(block1) === 0;
     const isLast = block1 < 0 || !blockHasMore(block1);
     // A body that is only collected has changed nothing yet, and another client may have got in first.
     const checks = isFirst || (isLast && policy !== undefined && policy.chunk === undefined);
-    if (checks && request.optionMask & (Has.IfMatch | Has.IfNoneMatch) && !this.uploads?.isRepeat(exchange)) {
-      if (!meetsPreconditions(exchange, resource !== this.fallback && resource !== this.proxy)) {
+    // The preconditions of a request to a proxy are for the origin server.
+    if (checks && request.optionMask & Has.Condition && resource !== this.proxy && !this.uploads?.isRepeat(exchange)) {
+      if (!meetsPreconditions(exchange, resource !== this.fallback)) {
         this.uploads?.giveUp(exchange);
         return false;
       }
@@ -185,16 +197,52 @@ export class Responder {
     return false;
   }
 
+  /** Takes a request for a later block of a response. True means that it is a FETCH, with its body, to run again. */
+  private takeLaterBlock(exchange: Exchange, block1: number): boolean {
+    const request = exchange.request;
+    const isFetch = request.code === Code.Fetch && block1 < 0;
+    if (isFetch && request.payloadLength > 0) return true;
+    const result = this.results.find(exchange);
+    const echoes = this.echoes as Echoes;
+    if (result?.isRequest === false) result.serve(exchange);
+    else if (result === undefined || !isFetch) exchange.refuse(Code.RequestEntityIncomplete);
+    // A body that is put back would count as bytes that the peer had sent.
+    else if (this.amplification !== 0 && !echoes.isProved(exchange)) echoes.challenge(exchange);
+    else if (result.restore(request)) return true;
+    else exchange.refuse(Code.RequestEntityIncomplete);
+    return false;
+  }
+
+  /** Checks preconditions again if the resource has changed since they held. If they fail, it sends the response. */
+  private stillHolds(exchange: Exchange): boolean {
+    const { request, resource, upload, version } = exchange;
+    if (version === undefined || version === resource.version) return true;
+    exchange.run = Run.Idle;
+    // A later block need not repeat them, and then any change counts.
+    if ((request.optionMask & Has.Condition) === 0) exchange.refuse(Code.PreconditionFailed);
+    else if (meetsPreconditions(exchange, resource !== this.fallback)) {
+      if (upload !== undefined) upload.version = exchange.version;
+      return true;
+    }
+    upload?.release();
+    this.send(exchange);
+    return false;
+  }
+
   private start(exchange: Exchange, handler: Handler): void {
     const upload = exchange.upload;
     if (upload === undefined) this.run(exchange, handler);
-    else this.run(exchange, (upload.begun ? undefined : exchange.resource.upload?.begin) ?? skip);
+    else if (this.stillHolds(exchange))
+      this.run(exchange, (upload.begun ? undefined : exchange.resource.upload?.begin) ?? skip);
   }
 
   /** Runs a handler, and those of an upload that follow it, and sends the response unless one defers. */
   private run(exchange: Exchange, handler: Handler): void {
-    if (!exchange.call(handler)) return;
     const upload = exchange.upload;
+    if (!exchange.call(handler)) {
+      if (upload?.holder === exchange && upload.place < 0) this.uploads?.assign(upload, exchange);
+      return;
+    }
     const next = upload === undefined ? undefined : this.uploads?.next(exchange, upload);
     if (next !== undefined) {
       this.run(exchange, next);
@@ -204,7 +252,7 @@ export class Responder {
     if (exchange.stage === Stage.Answer) {
       if (!isSafe(request.code) && response.isSuccess) resource.version = (resource.version + 1) | 0;
       exchange.body.close();
-    } else exchange.body.discard();
+    } else exchange.body.closeError();
     if (upload !== undefined) {
       exchange.body.check();
       this.uploads?.settle(exchange, upload);
@@ -216,37 +264,49 @@ export class Responder {
     const { request, response } = exchange;
     const incoming = exchange.via as IncomingCommunication;
     const mask = request.optionMask;
-    if (this.amplification !== 0) this.limit(exchange);
+    const keeps = response.optionMask & Has.Block2 && request.code !== Code.Get && exchange.body.offset === 0;
+    const once = this.amplification !== 0 && this.limit(exchange);
     if (mask & Has.Block1 && response.isSuccess && response.code !== Code.Continue) {
       response.uintOption(Option.Block1, request.readUint(Option.Block1));
     }
     const observer = mask & Has.Observe ? this.observe(exchange) : undefined;
     exchange.body.check();
     // Protection hides the code, so it is read first.
-    let sent = observer === undefined || response.isSuccess;
-    if (exchange.silent || (mask < 0 && isUnwanted(exchange))) incoming.scheduleNoResponse();
-    else if (incoming.sendResponse() !== Status.Ok) {
+    let sent = (observer === undefined && !keeps) || response.isSuccess;
+    const silent = exchange.silent || (mask < 0 && isUnwanted(exchange));
+    if (silent) incoming.scheduleNoResponse();
+    else if ((once ? incoming.scheduleNonResponse() : incoming.sendResponse()) !== Status.Ok) {
       sent = false;
       this.shared.counters.unsent++;
       incoming.reset();
     } else if (observer !== undefined && !request.isConfirmable) observer.messageId = response.messageId;
     if (observer !== undefined && !sent) this.notifier?.deregister(incoming);
+    if (keeps && (silent || !sent)) this.results.find(exchange)?.release();
   }
 
-  /** Replaces a response that is too large for a peer that has not proved its address (RFC 9175 §2.6). */
-  private limit(exchange: Exchange): void {
-    const allowed = this.amplification * (exchange.request.length + Amplification.Headers) - Amplification.Headers;
+  /**
+   * Replaces a response that is too large for a peer that has not proved its address (RFC 9175 §2.6). Returns whether
+   * it is a separate response to such a peer, which must not be retransmitted.
+   */
+  private limit(exchange: Exchange): boolean {
+    const { request, response } = exchange;
     const echoes = this.echoes as Echoes;
-    if (exchange.response.length > allowed && !echoes.isProved(exchange)) echoes.challenge(exchange);
+    // Any other method had to bring its proof before the handler ran.
+    if (!(isSafe(request.code) || exchange.multicast) || echoes.isProved(exchange)) return false;
+    const separate = request.isConfirmable && exchange.via.state !== IncomingState.Received;
+    const allowed = this.amplification * (request.length + Amplification.Headers) - Amplification.Headers;
+    if (response.length > allowed - (separate ? Amplification.EmptyAck : 0)) echoes.challenge(exchange);
+    return separate;
   }
 
   /** Acts on the Observe option of a request, now that its response is known. */
   private observe(exchange: Exchange): Observer | undefined {
-    const { request, response } = exchange;
+    const { request, response, resource } = exchange;
     const value = observeValue(exchange);
     // RFC 7959 §2.6: a request for a later block is no registration.
     if (value < 0 || request.readUint(Option.Block2) > 15) return undefined;
-    const observable = response.isSuccess && exchange.resource.notifier !== undefined && exchange.upload === undefined;
+    const observable =
+      response.isSuccess && resource.notifier !== undefined && resource.isOn && (request.optionMask & Has.Block1) === 0;
     if (value === 0 && observable && !exchange.silent) return this.notifier?.register(exchange);
     this.notifier?.deregister(exchange.via as IncomingCommunication);
     return undefined;

@@ -1,12 +1,15 @@
-import { copyBytes, type Message, setting } from "../index.js";
+import { blockHasMore, copyBytes, type Message, setting } from "../index.js";
 import { Code, Option } from "../wire/enums.js";
-import { Room } from "./enums.js";
+import { Room, Run } from "./enums.js";
 import type { Exchange } from "./exchange.js";
 import type { ServerOptions } from "./options.js";
 import type { Shared } from "./shared.js";
 import { Transfer, Transfers, Use } from "./transfers.js";
 
-/** A response of several blocks, kept because its handler must not run again (RFC 7959 §2.7). */
+/**
+ * What the later blocks of a response need: the response, if its handler must not run again (RFC 7959 §2.7), or else
+ * the body of the FETCH that asked for it, which some clients do not repeat.
+ */
 export class Result extends Transfer {
   /** The body, and at the very end its ETag. */
   readonly bytes: Uint8Array;
@@ -21,7 +24,7 @@ export class Result extends Transfer {
   }
 
   /** Completes the result from the response that carries its first block. */
-  hold(first: Message, length: number, repeatable: boolean): void {
+  hold(first: Message, length: number): void {
     const bytes = this.bytes;
     const tag = first.firstOption(Option.ETag);
     this.tagLength = tag === 0 ? 0 : Math.min(first.optionLength(tag), Room.LongestETag);
@@ -31,7 +34,29 @@ export class Result extends Transfer {
     this.length = length;
     this.format = first.contentFormat;
     this.code = first.code;
-    this.touch(repeatable ? Use.Spare : Use.Busy);
+    this.touch(Use.Busy);
+  }
+
+  get isRequest(): boolean {
+    return this.code === Code.Fetch;
+  }
+
+  holdRequest(request: Exchange["request"]): void {
+    request.copyPayload(this.bytes);
+    this.length = request.payloadLength;
+    this.code = Code.Fetch;
+    this.touch(Use.Spare);
+  }
+
+  /** Puts the kept body into a request that has none. Returns false if it does not fit. */
+  restore(request: Exchange["request"]): boolean {
+    const length = request.length + 1 + this.length;
+    this.touch(Use.Spare);
+    if (this.length === 0) return true;
+    if (length > this.shared.endpoint.messageSize) return false;
+    request.bytes[request.end] = 0xff;
+    copyBytes(request.bytes, request.end + 1, this.bytes, 0, this.length);
+    return request.parse(request.start, length);
   }
 
   /** Writes the block that a request asks for. */
@@ -62,10 +87,18 @@ export class Results extends Transfers<Result> {
     this.size = size;
   }
 
-  /** Takes a result for a request: the one that it had before, or a vacant one. */
+  /** Takes a result for a request, in place of any that it had before. */
   claim(exchange: Exchange): Result | undefined {
-    const result = this.find(exchange) ?? this.vacant();
+    this.find(exchange)?.release();
+    const result = this.vacant();
+    result?.evict();
     return result === undefined ? undefined : this.assign(result, exchange);
+  }
+
+  /** Keeps the body of a FETCH, if there is room. */
+  keepRequest(exchange: Exchange): void {
+    if (exchange.request.payloadLength <= this.size) this.claim(exchange)?.holdRequest(exchange.request);
+    else this.find(exchange)?.release();
   }
 
   /**
@@ -75,8 +108,19 @@ export class Results extends Transfers<Result> {
   makeRoom(exchange: Exchange): boolean {
     this.find(exchange)?.release();
     if (exchange.resource.longestResult <= exchange.body.size || this.all.length === 0) return true;
-    if (this.vacant() !== undefined) return true;
-    exchange.refuseForNow(this.shared.endpoint.transmission.ackTimeoutMs);
+    const { responder, endpoint } = this.shared;
+    let room = 0;
+    for (let i = 0; i < this.all.length; i++) if (this.all[i].claimMs === 0) room++;
+    for (let i = 0; i < responder.exchanges.length; i++) if (isOwedResult(responder.exchanges[i])) room--;
+    if (room > 0) return true;
+    exchange.refuseForNow(this.waitMs || endpoint.transmission.ackTimeoutMs);
     return false;
   }
+}
+
+/** Whether an exchange passed `makeRoom()`, and has yet to write the response that may need the room. */
+function isOwedResult(exchange: Exchange): boolean {
+  if (exchange.run !== Run.Deferred || exchange.via.state === 0 || exchange.request.code === Code.Get) return false;
+  const block = exchange.request.readUint(Option.Block1);
+  return exchange.resource.longestResult > exchange.body.size && (block < 0 || !blockHasMore(block));
 }

@@ -14,7 +14,7 @@ import { Uploads } from "./uploads.js";
 
 const OPTIONS =
   "endpoint, onError, discovery, blockSize, observers, observeSize, confirmEvery, confirmAfterMs, checkAfterMs, " +
-  "uploads, results, resultSize, transferTimeoutMs, amplification, echoes";
+  "initialRttMs, uploads, results, resultSize, transferTimeoutMs, amplification, echoes";
 
 /** What the endpoint drives. It is apart from the server so that these methods are not part of the server's API. */
 class ServerTier implements Tier {
@@ -137,7 +137,7 @@ export class CoapServer {
 
   /**
    * Runs `handler` in place of the one that called `exchange.defer()`, and sends its response. Returns `Forbidden`, and
-   * runs nothing, if the request has expired or was answered already.
+   * runs nothing, if the request has expired, was answered already, or has now failed its precondition.
    */
   resume(ticket: number, handler: Handler): Status {
     return this.responder.resume(ticket, handler);
@@ -169,8 +169,10 @@ export class CoapServer {
       responder.notifier ??= new Notifier(shared, responder.results, this.observeSettings);
       resource.notifier = responder.notifier;
     }
-    if (resource.upload !== undefined)
+    if (resource.upload !== undefined) {
       responder.uploads ??= new Uploads(shared, responder.results, this.uploadCapacity);
+      resource.upload.table = responder.uploads;
+    }
     if (resource.freshMs !== 0) responder.echoes ??= new Echoes(shared, this.echoCapacity);
     return resource;
   }

@@ -4,6 +4,7 @@ import { ServerCounters } from "./counters.js";
 import { Room } from "./enums.js";
 import type { ServerOptions } from "./options.js";
 import type { Resource } from "./resource.js";
+import type { Responder } from "./responder.js";
 import { Timers } from "./timers.js";
 
 /** For a field that is set before it is read. It must exist from the start, since adding one to an object allocates. */
@@ -18,6 +19,7 @@ export class Shared {
   readonly transferTimeoutMs: number;
   /** Varies the hashes that tell transfers apart. */
   readonly seed: number;
+  responder: Responder = UNSET;
   private readonly onError: ServerOptions["onError"];
 
   constructor(options: ServerOptions) {

@@ -13,6 +13,11 @@ export enum Use {
   Busy = 2,
 }
 
+enum Idle {
+  /** A transfer that has had no request for this long gives way to another that needs its room. */
+  Ms = 10_000,
+}
+
 /** The options that say which operation a block belongs to (RFC 7959 §2.5, RFC 9175 §3.3). */
 function namesOperation(option: number): boolean {
   switch (option) {
@@ -64,8 +69,27 @@ export abstract class Transfer extends Timer {
     this.shared.timers.clear(this);
   }
 
+  /** Whether a handler is at work on it. @internal */
+  get isHeld(): boolean {
+    return false;
+  }
+
+  /** How long it keeps its room from others if no request comes, or 0 if they may take it now. @internal */
+  get claimMs(): number {
+    if (this.use !== Use.Busy) return 0;
+    const shared = this.shared;
+    if (this.isHeld || this.place < 0) return shared.endpoint.transmission.ackTimeoutMs;
+    const leftMs = (this.dueAt - shared.now()) | 0;
+    return Math.max(0, Math.min(leftMs, leftMs - shared.transferTimeoutMs + Idle.Ms));
+  }
+
   /** @internal */
   override onDue(_now: number): void {
+    this.evict();
+  }
+
+  /** Ends it before its peer has. @internal */
+  evict(): void {
     if (this.use === Use.Busy) this.shared.counters.transfersAbandoned++;
     this.release();
   }
@@ -103,17 +127,25 @@ export class Transfers<T extends Transfer> {
     return undefined;
   }
 
-  /** A free transfer, or else the spare one that has waited longest. */
+  /** A free transfer, or else the one that has waited longest of those that give way, spare ones first. */
   vacant(): T | undefined {
     let oldest: T | undefined;
     for (let i = 0; i < this.all.length; i++) {
       const transfer = this.all[i];
       if (transfer.use === Use.Free) return transfer;
-      if (transfer.use === Use.Spare && (oldest === undefined || ((transfer.dueAt - oldest.dueAt) | 0) < 0)) {
+      if (transfer.claimMs > 0) continue;
+      if (oldest === undefined || (transfer.use - oldest.use || (transfer.dueAt - oldest.dueAt) | 0) < 0) {
         oldest = transfer;
       }
     }
     return oldest;
+  }
+
+  /** How long it is until a transfer gives way, if no request comes. */
+  get waitMs(): number {
+    let waitMs: number = Idle.Ms;
+    for (let i = 0; i < this.all.length; i++) waitMs = Math.min(waitMs, this.all[i].claimMs);
+    return waitMs;
   }
 
   /** Gives a transfer to a request. */

@@ -1,11 +1,12 @@
 import { blockHasMore, blockOffset, blockSize, blockValue, setting } from "../index.js";
 import { Code, Option } from "../wire/enums.js";
+import { hashPayload } from "./body.js";
 import { Run, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
 import type { Handler, UploadOptions } from "./options.js";
 import type { Resource } from "./resource.js";
 import type { Results } from "./results.js";
-import { callback, checkNames, type Shared, UNSET } from "./shared.js";
+import { callback, checkNames, flag, type Shared, UNSET } from "./shared.js";
 import { Transfer, Transfers, Use } from "./transfers.js";
 
 /** The checked `upload` option of a resource. */
@@ -16,9 +17,11 @@ export class UploadPolicy {
   readonly begin: Handler | undefined;
   readonly chunk: Handler | undefined;
   readonly abort: UploadOptions["abort"];
+  readonly blocksOnly: boolean;
+  table: Uploads = UNSET;
 
   constructor(options: UploadOptions) {
-    checkNames("upload", options, "buffer, maxSize, concurrent, begin, chunk, abort");
+    checkNames("upload", options, "buffer, maxSize, concurrent, begin, chunk, abort, blocksOnly");
     const buffers = options.buffer === undefined ? [] : [options.buffer].flat();
     if (!buffers.every((buffer) => buffer instanceof Uint8Array)) {
       throw new TypeError("upload.buffer must be a Uint8Array, or an array of them");
@@ -32,6 +35,7 @@ export class UploadPolicy {
     this.begin = callback("upload.begin", options.begin);
     this.chunk = callback("upload.chunk", options.chunk);
     this.abort = callback("upload.abort", options.abort);
+    this.blocksOnly = flag("upload.blocksOnly", options.blocksOnly) ?? false;
   }
 }
 
@@ -59,6 +63,10 @@ export class Upload extends Transfer {
   firstId = -1;
   /** @internal */
   lastId = -1;
+  /** A hash of the latest block. @internal */
+  lastHash = 0;
+  /** The version of the resource that its preconditions held for, if it has any. @internal */
+  version: number | undefined = undefined;
   /** The code for a last block that comes again, or `Empty` before it. @internal */
   outcome: Code = Code.Empty;
 
@@ -69,7 +77,7 @@ export class Upload extends Transfer {
   }
 
   /** Whether a handler has deferred, and may still use the buffer. @internal */
-  get isHeld(): boolean {
+  override get isHeld(): boolean {
     const holder = this.holder;
     return holder !== undefined && holder.upload === this && holder.run === Run.Deferred && holder.via.state !== 0;
   }
@@ -96,7 +104,9 @@ export class Upload extends Transfer {
   }
 }
 
-function overlap(a: Uint8Array, b: Uint8Array): boolean {
+function usesBuffer(upload: Upload, b: Uint8Array): boolean {
+  const a = upload.buffer;
+  if (a === undefined) return false;
   return a.buffer === b.buffer && a.byteOffset < b.byteOffset + b.length && b.byteOffset < a.byteOffset + a.length;
 }
 
@@ -123,7 +133,10 @@ export class Uploads extends Transfers<Upload> {
     const end = offset + request.payloadLength;
     let upload = this.find(exchange);
     if (more && request.payloadLength !== blockSize(block)) return refuse(exchange, Code.BadRequest);
-    if (upload?.isHeld) return this.refuseBusy(exchange);
+    if (upload?.isHeld) {
+      exchange.refuseForNow(upload.claimMs);
+      return false;
+    }
     // A deferred block that was never answered leaves it unknown how much of the body was taken.
     if (upload?.holder !== undefined || (upload !== undefined && upload.resource !== exchange.resource)) {
       upload.release();
@@ -144,11 +157,16 @@ export class Uploads extends Transfers<Upload> {
       exchange.refuse(Code.RequestEntityTooLarge).uintOption(Option.Size1, policy.maxSize);
       return false;
     }
-    if (!more && !this.results.makeRoom(exchange)) return false;
+    if (!more && exchange.body.offset === 0 && !this.results.makeRoom(exchange)) return false;
     if (offset === 0) upload = this.start(exchange, policy);
-    if (upload === undefined) return this.refuseBusy(exchange);
+    if (upload === undefined) return false;
 
-    upload.touch(Use.Busy);
+    // A body in one message needs no name and no timer, unless a handler defers.
+    if (offset > 0) upload.touch(Use.Busy);
+    else if (block >= 0) this.assign(upload, exchange);
+    if (more) upload.lastHash = hashPayload(request);
+    if (offset === 0 || exchange.version !== undefined) upload.version = exchange.version;
+    else exchange.version = upload.version;
     upload.holder = exchange;
     upload.lastId = request.messageId;
     upload.offset = offset;
@@ -182,8 +200,9 @@ export class Uploads extends Transfers<Upload> {
   settle(exchange: Exchange, upload: Upload): void {
     const { request, response } = exchange;
     upload.holder = undefined;
-    if (exchange.stage !== Stage.Answer && response.code === Code.Continue) upload.touch(Use.Busy);
-    else {
+    if (exchange.stage !== Stage.Answer && response.code === Code.Continue && upload.resource.isOn) {
+      upload.touch(Use.Busy);
+    } else {
       upload.release();
       if (exchange.stage !== Stage.Answer || !request.hasOption(Option.Block1)) return;
       // A success that has lost its body would pass for an empty one. A kept result brings its own code.
@@ -205,6 +224,14 @@ export class Uploads extends Transfers<Upload> {
     if (upload !== undefined && !upload.isHeld) upload.release();
   }
 
+  /** Ends the uploads to a resource that was switched off. One that a handler is at work on ends in `settle()`. */
+  releaseResource(resource: Resource): void {
+    for (let i = 0; i < this.all.length; i++) {
+      const upload = this.all[i];
+      if (upload.resource === resource && upload.holder === undefined) upload.release();
+    }
+  }
+
   /** Answers a block that was already taken, and returns whether this is one. */
   private answerRepeat(exchange: Exchange, upload: Upload, block: number): boolean {
     const { request, response } = exchange;
@@ -213,12 +240,18 @@ export class Uploads extends Transfers<Upload> {
       // Block 0 in a new message starts the upload again.
       const taken = offset === 0 ? request.messageId === upload.firstId : upload.outcome === Code.Empty;
       if (!taken || offset + request.payloadLength > upload.size) return false;
-      this.askForMore(exchange, block);
+      const isLatest = offset === upload.offset && offset + request.payloadLength === upload.size;
+      if (isLatest && upload.outcome === Code.Empty && hashPayload(request) !== upload.lastHash) {
+        // Two bodies are coming under one name, and what was taken may be a mixture.
+        upload.release();
+        exchange.refuse(Code.RequestEntityIncomplete);
+      } else this.askForMore(exchange, block);
       return true;
     }
     if (upload.outcome === Code.Empty || request.messageId !== upload.lastId || offset !== upload.offset) return false;
     response.code = upload.outcome;
-    if (upload.outcome === Code.RequestEntityIncomplete) this.results.find(exchange)?.serve(exchange);
+    const result = upload.outcome === Code.RequestEntityIncomplete ? this.results.find(exchange) : undefined;
+    if (result?.isRequest === false) result.serve(exchange);
     return true;
   }
 
@@ -228,46 +261,60 @@ export class Uploads extends Transfers<Upload> {
     exchange.refuse(Code.Continue).uintOption(Option.Block1, smaller < 0 ? block : smaller);
   }
 
-  /** A new upload, with a buffer that no other has. */
+  /** A new upload, with a buffer that no other has. Without room for one, it writes the response. */
   private start(exchange: Exchange, policy: UploadPolicy): Upload | undefined {
     const { request, resource } = exchange;
     const all = this.all;
     let rivals = 0;
-    for (let i = 0; i < all.length; i++) if (all[i].use === Use.Busy && all[i].resource === resource) rivals++;
-    let buffer: Uint8Array | undefined;
-    for (let i = 0; i < policy.buffers.length && buffer === undefined; i++) {
-      if (!this.isTaken(policy.buffers[i])) buffer = policy.buffers[i];
+    let waitMs = 0;
+    for (let i = 0; i < all.length; i++) {
+      const claimMs = all[i].use === Use.Busy && all[i].resource === resource ? all[i].claimMs : 0;
+      if (claimMs > 0) waitMs = rivals++ === 0 ? claimMs : Math.min(waitMs, claimMs);
     }
-    if (rivals >= policy.concurrent || (buffer === undefined && policy.buffers.length > 0)) return undefined;
+    if (rivals < policy.concurrent) waitMs = 0;
+    // Of the buffers, the best is one that nothing has, and the next best one whose upload gives way soonest.
+    let buffer: Uint8Array | undefined;
+    let bufferMs = 0;
+    for (let i = 0; i < policy.buffers.length && bufferMs >= 0; i++) {
+      const claimMs = this.claimOn(policy.buffers[i]);
+      if (i > 0 && claimMs >= bufferMs) continue;
+      buffer = policy.buffers[i];
+      bufferMs = claimMs;
+    }
+    waitMs = Math.max(waitMs, bufferMs);
+    if (waitMs > 0 || this.vacant() === undefined) {
+      exchange.refuseForNow(Math.max(waitMs, this.waitMs));
+      return undefined;
+    }
+    for (let i = 0; i < all.length && bufferMs === 0 && buffer !== undefined; i++) {
+      if (usesBuffer(all[i], buffer)) all[i].evict();
+    }
     for (let i = 0; i < all.length; i++) {
       const other = all[i];
-      if (other.use !== Use.Spare || !other.begun) continue;
-      const sharesBuffer = buffer !== undefined && other.buffer !== undefined && overlap(buffer, other.buffer);
-      if (sharesBuffer || (other.resource === resource && ++rivals >= policy.concurrent)) other.release();
+      if (other.begun && other.resource === resource && other.claimMs === 0 && ++rivals >= policy.concurrent)
+        other.evict();
     }
-    const upload = this.vacant();
-    if (upload === undefined) return undefined;
-    upload.release();
+    const upload = this.vacant() as Upload;
+    if (upload.use !== Use.Free) upload.evict();
+    upload.use = Use.Busy;
+    upload.peer.copyFrom(exchange.peer);
+    upload.context = exchange.context;
     upload.resource = resource;
     upload.buffer = buffer;
     upload.format = request.contentFormat;
     upload.expectedSize = request.readUint(Option.Size1);
     upload.firstId = request.messageId;
     upload.outcome = Code.Empty;
-    return this.assign(upload, exchange);
+    return upload;
   }
 
-  private isTaken(buffer: Uint8Array): boolean {
+  /** How long it is until the uploads that use a buffer give way, or -1 if none does. */
+  private claimOn(buffer: Uint8Array): number {
+    let claimMs = -1;
     for (let i = 0; i < this.all.length; i++) {
-      const other = this.all[i];
-      if (other.use === Use.Busy && other.buffer !== undefined && overlap(buffer, other.buffer)) return true;
+      if (usesBuffer(this.all[i], buffer)) claimMs = Math.max(claimMs, this.all[i].claimMs);
     }
-    return false;
-  }
-
-  private refuseBusy(exchange: Exchange): false {
-    exchange.refuseForNow(this.shared.endpoint.transmission.ackTimeoutMs);
-    return false;
+    return claimMs;
   }
 }
 

@@ -380,9 +380,10 @@ export class Message extends EncodedMessage {
     return length === 0 ? this.end : -1;
   }
 
-  /** Cuts the payload to its first `length` bytes. */
+  /** Cuts the payload to its first `length` bytes. `Invalid` once a `Spill` has seen bytes, as it cannot forget them. */
   truncate(length: number): this {
-    if (length >>> 0 !== length) this.status = Status.Invalid;
+    const spilled = this.spill !== undefined && this.bodyLength > this.payloadLength && length < this.bodyLength;
+    if (length >>> 0 !== length || spilled) this.status = Status.Invalid;
     else if (length < this.payloadLength) {
       this.end = length > 0 ? this.optionsEnd + 1 + length : this.optionsEnd;
       this.bodyLength = this.sliceStart + length;

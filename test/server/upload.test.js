@@ -197,7 +197,7 @@ test("a buffer has one upload at a time, even across resources, and a full table
     ["/d", part(0, true, B)],
   ]) {
     const refusal = other.ask("Put", target, parts);
-    assert.equal([refusal.code, refusal.uint(Option.MaxAge)], ["5.03", 2]);
+    assert.equal([refusal.code, refusal.uint(Option.MaxAge)], ["5.03", 10]);
   }
   assert.is(other.ask("Put", "/u", part(0, true, B)).code, "2.31");
   assert.is(newPeer().ask("Put", "/u", part(0, true, B)).code, "5.03");
