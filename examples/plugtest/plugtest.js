@@ -19,7 +19,14 @@ export function createPlugtest(socket, { observers = 8, state, serverOptions, ..
   const tables = { incoming: 32, outgoing: 16, duplicates: 2048, replyBytes: 1 << 18, idSpaces: 256 };
   const endpoint = new CoapEndpoint({ socket, ...tables, ackDelayMs: 100, ...options });
   const transfers = { uploads: TRANSFERS, results: TRANSFERS, resultSize: LARGEST_BODY };
-  const server = new CoapServer({ endpoint, observers, observeSize: 256, ...transfers, ...serverOptions });
+  const server = new CoapServer({
+    endpoint,
+    observers,
+    observeSize: 256,
+    initialRttMs: 1,
+    ...transfers,
+    ...serverOptions,
+  });
   const buffers = Array.from({ length: TRANSFERS }, () => new Uint8Array(LARGEST_UPDATE));
   state ??= new State(endpoint);
   endpoint.attach(state);

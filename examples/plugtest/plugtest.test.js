@@ -28,6 +28,21 @@ served("/test is always there, as text", (tester) => {
   }
 });
 
+served("abandoned uploads do not hold up a body in one message", (tester, lab) => {
+  const first = { Block1: block(0, true, 16), payload: noise(16, 1) };
+  const codes = Array.from({ length: 9 }, () => lab.tester().request("PUT", "/large-update", first).code);
+  assert.equal(codes.slice(7), ["2.31", "5.03"]);
+  for (const [method, target] of [
+    ["PUT", "/test"],
+    ["POST", "/test"],
+    ["POST", "/counter"],
+    ["PUT", "/large-update"],
+  ]) {
+    assert.match(tester.request(method, target, { payload: [0x61] }).code, /^2\./);
+  }
+  assert.is(tester.request("GET", "/test").text, "a");
+});
+
 served("/large-update keeps the last body that was PUT whole", (tester, lab) => {
   const [whole, other] = [noise(3000, 1), noise(3000, 2)];
   const part = (number, more) => ({

@@ -21,12 +21,12 @@ function createdAt(option, ...values) {
 
 const reading = (stored) => (_request, response, exchange) => stored.write(response, exchange);
 
-const replacing = (stored) => (_request, response, exchange) => {
-  response.code = stored.set(exchange.upload);
+const replacing = (stored) => (request, response, exchange) => {
+  response.code = stored.set(request, exchange.upload);
 };
 
 export function addCore(server, state, buffer) {
-  const upload = { buffer, maxSize: LARGEST_BODY };
+  const upload = { buffer, maxSize: LARGEST_BODY, blocksOnly: true };
   const [TEST, QUERY, PLAIN, XML] = ["Hello, CoAP", "Query: ", "Some text", "<text>Some text</text>"].map(utf8);
   const locate = createdAt(Option.LocationPath, "location1", "location2", "location3");
   const locateByQuery = createdAt(Option.LocationQuery, "first=1", "second=2");
@@ -37,12 +37,12 @@ export function addCore(server, state, buffer) {
     upload,
     get: (_request, response, exchange) =>
       state.test.exists ? state.test.write(response, exchange) : response.text(TEST),
-    put(_request, _response, { upload: body }) {
-      if (body.size > 0 && body.format <= Format.Text) state.test.set(body);
-      else state.test.clear();
+    put(request, _response, exchange) {
+      state.test.set(request, exchange.upload);
+      if (state.test.length === 0 || state.test.format > Format.Text) state.test.clear();
     },
-    post(_request, response, exchange) {
-      state.location.set(exchange.upload);
+    post(request, response, exchange) {
+      state.location.set(request, exchange.upload);
       locate(response);
     },
     delete: () => state.test.clear(),
@@ -94,22 +94,22 @@ function decimalOption(response, option, value) {
 }
 
 export function addBlock(server, state, buffer) {
-  const upload = { buffer, maxSize: LARGEST_BODY };
+  const upload = { buffer, maxSize: LARGEST_BODY, blocksOnly: true };
   const { created, large, largeUpdate } = state;
   const locate = createdAt(Option.LocationPath, "large-create");
 
   server.resource("/large", { format, attributes: { rt: "block", sz: large.length }, get: reading(large) });
   server.resource("/large-update", {
     attributes: { rt: "block" },
-    upload: { buffer },
+    upload: { buffer, blocksOnly: true },
     get: reading(largeUpdate),
     put: replacing(largeUpdate),
   });
   server.resource("/large-create", {
     attributes: { rt: "block" },
     upload,
-    post(_request, response, exchange) {
-      created[++state.lastCreated % created.length].set(exchange.upload);
+    post(request, response, exchange) {
+      created[++state.lastCreated % created.length].set(request, exchange.upload);
       locate(response);
       decimalOption(response, Option.LocationPath, state.lastCreated);
     },
@@ -126,7 +126,7 @@ export function addBlock(server, state, buffer) {
   server.resource("/large-post", {
     format,
     attributes: { rt: "block" },
-    upload,
+    upload: { buffer, maxSize: LARGEST_BODY },
     post(_request, response, { upload: { buffer: body, size } }) {
       for (let i = 0; i < size; i++) if (body[i] >= 0x61 && body[i] <= 0x7a) body[i] -= 0x20;
       response.append(body, 0, size);
@@ -150,15 +150,15 @@ export function addObserve(server, state, buffer) {
   state.observed.push(
     server.resource("/obs", {
       ...observable,
-      upload: { buffer, maxSize: LARGEST_BODY },
+      upload: { buffer, maxSize: LARGEST_BODY, blocksOnly: true },
       get(request, response, exchange) {
         if (state.obsDeleted) response.code = Code.NotFound;
         else if (obs.exists) obs.write(response, exchange);
         else seconds(request, response);
       },
-      put(_request, response, exchange) {
+      put(request, response, exchange) {
         if (state.obsDeleted) response.code = Code.Created;
-        obs.set(exchange.upload);
+        obs.set(request, exchange.upload);
         state.holdObs(false);
       },
       delete: () => state.holdObs(true),

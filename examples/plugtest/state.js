@@ -20,18 +20,23 @@ export class Stored {
   constructor(capacity, version, text) {
     this.bytes = new Uint8Array(capacity);
     this.version = version;
-    if (text !== undefined) this.set({ buffer: text, size: text.length, format: Format.Text });
+    if (text !== undefined) this.store(text, 0, text.length, Format.Text);
   }
 
   get exists() {
     return this.length >= 0;
   }
 
-  /** Takes the body of a finished upload, and returns the code that answers a PUT. */
-  set({ buffer, size, format }) {
+  /** Takes the body of a request, or of the upload that it ends, and returns the code that answers a PUT. */
+  set(request, upload) {
+    if (upload !== undefined) return this.store(upload.buffer, 0, upload.size, upload.format);
+    return this.store(request.bytes, request.end - request.payloadLength, request.end, request.contentFormat);
+  }
+
+  store(bytes, start, end, format) {
     const code = this.exists ? Code.Changed : Code.Created;
-    copyBytes(this.bytes, 0, buffer, 0, size);
-    this.length = size;
+    copyBytes(this.bytes, 0, bytes, start, end);
+    this.length = end - start;
     this.format = format;
     this.version = (this.version + 1) | 0;
     return code;

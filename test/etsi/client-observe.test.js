@@ -49,12 +49,11 @@ td("OBS_02: non-confirmable notifications", (lab) => {
   const observation = lab.start("/obs-non", { observe: true, confirmable: false });
   showsMore(lab, observation, 4);
   const wire = lab.take();
-  // The description lets a server confirm now and then, as ours does with the first.
-  assert.equal(heads(wire), ["client NON 0.01", "server NON 2.05", ...NOTIFIED, "server NON 2.05", "server NON 2.05"]);
+  assert.equal(heads(wire), ["client NON 0.01", ...Array(4).fill("server NON 2.05")]);
   assert.equal(wire[0].texts("Observe"), [""]);
   assert.equal(
     observation.shown.map(({ body }) => body),
-    [1, 2, 4, 5].map((i) => String(wire[i].payload)),
+    [1, 2, 3, 4].map((i) => String(wire[i].payload)),
   );
   observation.call.cancel();
 });

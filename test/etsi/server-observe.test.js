@@ -50,7 +50,8 @@ etsi("OBS_02: non-confirmable notifications", (tester) => {
   const observation = observe(tester, "/obs-non", "NON");
   // The description allows an occasional confirmable one.
   const types = observation.follow(30);
-  assert.ok(types.filter((type) => type === "NON").length >= 28, types.join());
+  assert.equal(types.slice(0, 19), Array(19).fill("NON"));
+  assert.ok(types.filter((type) => type === "NON").length >= 29, types.join());
   const last = observation.next();
   assert.is(last.type, "NON");
   tester.reset(last);
