@@ -141,7 +141,9 @@ export class Oscore implements Protection {
     const context = this.decryptRequest(request, binding, response);
     if (context === undefined) return false;
     const window = context.window;
-    if (window.isKnown && !window.admit(number)) return this.refuse(response, Code.Unauthorized, OscoreProblem.Replay);
+    // A request that gets Echo is recorded too: its client sends it again, so a copy of it must never run.
+    const isNew = window.admit(number);
+    if (window.isKnown && !isNew) return this.refuse(response, Code.Unauthorized, OscoreProblem.Replay);
 
     exchange.context = context.number;
     exchange.binding = binding;
@@ -150,11 +152,11 @@ export class Oscore implements Protection {
       return this.note(OscoreProblem.Malformed);
     }
     if (window.isKnown) return true;
-    if (context.isEchoedBy(request)) {
+    if (isNew && context.isEchoedBy(request)) {
       window.recover(number);
-      return window.admit(number);
+      return true;
     }
-    // Appendix B.1.2. The request was not admitted, so the response gets a nonce of its own.
+    // Appendix B.1.2. The request may be a replay, so the response gets a nonce of its own.
     response.code = Code.Unauthorized;
     context.challenge(response);
     return this.note(OscoreProblem.WindowUnknown);

@@ -16,11 +16,12 @@ export class ReplayWindow {
     this.isKnown = isKnown;
   }
 
-  /** Makes this number the lowest that can be admitted (RFC 8613 appendix B.1.2). */
+  /** Takes the number that was just admitted as fresh, and shuts out all below it (RFC 8613 appendix B.1.2). */
   recover(number: number): void {
+    const age = this.highest - number;
     this.isKnown = true;
-    this.highest = number - 1;
-    this.seen = -1;
+    this.seen |= -1 << age;
+    this.unanswered = 1 << age;
   }
 
   /** Records the number of a verified request. False if it came before, or is too old to tell. */
@@ -35,11 +36,12 @@ export class ReplayWindow {
     }
     if (age >= Span.Numbers || (this.seen & (1 << age)) !== 0) return false;
     this.seen |= 1 << age;
-    this.unanswered |= 1 << age;
+    // Until the window is known, the nonce may have been lent before the restart.
+    if (this.isKnown) this.unanswered |= 1 << age;
     return true;
   }
 
-  /** Whether a response may use the nonce of this request. True at most once, and only for one that was admitted. */
+  /** Whether a response may use the nonce of this request. True at most once, and only for one known to be new. */
   takeNonce(number: number): boolean {
     const age = this.highest - number;
     if (age < 0 || age >= Span.Numbers || (this.unanswered & (1 << age)) === 0) return false;

@@ -3,7 +3,7 @@ import { Code, Option, Status } from "static-coap";
 import { OscoreProblem } from "static-coap/oscore";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { bytes, hex } from "../wire/bytes.js";
+import { bytes, hex, hexOf } from "../wire/bytes.js";
 import { decrypt, requestByHand } from "./by-hand.js";
 import {
   CLIENT,
@@ -70,6 +70,21 @@ test("a context keeps its state while another secret is in use", () => {
   const first = new End(CLIENT);
   assert.is(oscoreOption(restarted(first, { ...CLIENT, masterSecret: new Uint8Array(16) }).emit()), "0900");
   assert.is(oscoreOption(restarted(first, CLIENT).emit()), "0a0100");
+});
+
+test("a request that was answered with Echo never runs, even if it overtook the one that recovered the window", () => {
+  const client = new End(CLIENT);
+  const server = new End(mirror(CLIENT), { store: storeAt(256) });
+  client.take(server.take(client.request())[0]);
+  const challenge = editable(hexOf(client.call.response));
+  const echoed = () => client.emit((message) => message.copyOptions(challenge, Option.Echo));
+  const [late, later, overtaker] = [echoed(), echoed(), client.emit()];
+  server.take(overtaker);
+  server.take(late);
+  server.take(later);
+  assert.is(server.requests.length, 2);
+  server.take(renumbered(overtaker));
+  assert.equal([server.requests.length, server.oscore.problem], [2, OscoreProblem.Replay]);
 });
 
 test("the store is written once for each `reserve` numbers", () => {
