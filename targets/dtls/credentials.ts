@@ -169,14 +169,7 @@ export class Credentials {
   /** Whether an association proves what a request would have its own handshake prove. */
   satisfies(association: Association, request: Request): boolean {
     const { serverName, psk } = request;
-    if (!association.isClient) {
-      // RFC 7252 §9.1.1 lets requests go either way, but this peer's certificate was not checked as a server's is.
-      if (association.identityLength === 0) return false;
-      if (psk !== this.#usual.psk) return false;
-      return (
-        association.mode !== DtlsMode.Certificate || serverName.length === 0 || association.hasIdentity(serverName)
-      );
-    }
+    if (!association.isClient) return psk === this.#usual.psk && this.passesAsServer(association, request);
     const made = this.#requests[association.slot];
     if (request === this.#usual || made === request) return true;
     if (!sameBytes(made.serverName, serverName)) return false;
@@ -217,6 +210,19 @@ export class Credentials {
     for (let i = 0; i < this.#known.length; i++) this.#known[i].key.fill(0);
     this.#requests.fill(this.#usual);
     this.engine.release();
+  }
+
+  /** RFC 7252 §9.1.1 lets requests go either way, but to be one of our clients is not to be the server that we want. */
+  private passesAsServer(client: Association, { serverName, psk }: Request): boolean {
+    if (client.identityLength === 0) return false;
+    if (client.mode === DtlsMode.PreSharedKey) {
+      if (psk !== undefined) return client.hasIdentity(psk.identity);
+      // A socket with no means to check a server can only mean its client.
+      return this.#choose === undefined && (this.flags & Flag.PublicKeys) === 0;
+    }
+    if (client.mode === DtlsMode.RawKey || (this.flags & Flag.VerifyName) === 0) return true;
+    if (serverName.length > 0) return client.hasIdentity(serverName);
+    return this.engine.call(Op.Get, client.slot, Field.BearsAddress) === 1;
   }
 
   private findKey(association: Association): boolean {

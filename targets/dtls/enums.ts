@@ -95,7 +95,10 @@ export enum Op {
   Get = 4,
   /** Opens a session as the client. The value says whether to offer a pre-shared key. */
   Connect = 5,
-  /** Shows the fed ClientHello to a new session. `Waiting` means that it was answered with a cookie. */
+  /**
+   * Shows the fed ClientHello to a new session. The value is the high 16 bits of the clock. `Waiting` means that the
+   * hello was answered with a cookie.
+   */
   Accept = 6,
   /** Takes one record, for the next `Accept`, `Step` or `Read`. */
   Feed = 7,
@@ -125,6 +128,8 @@ export enum Field {
   Cause = 8,
   Alert = 9,
   Error = 10,
+  /** 1 if the peer's certificate is for its address. */
+  BearsAddress = 11,
 }
 
 /** @internal */

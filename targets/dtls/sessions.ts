@@ -86,7 +86,7 @@ export class Sessions {
     if (association === undefined) return;
     const slot = association.slot;
     this.describe(association, address);
-    const outcome = engine.call(Op.Accept, slot, 0);
+    const outcome = engine.call(Op.Accept, slot, now >>> 16);
     const isFault = outcome < Outcome.Waiting && engine.call(Op.Get, slot, Field.Cause) !== DtlsCause.Protocol;
     if (outcome !== 0 && !isFault) {
       if (outcome === Outcome.Waiting) counters.cookies++;

@@ -35,6 +35,8 @@ export class SecureSocket implements DatagramSocket {
   private closed = false;
   private readonly accepts: boolean;
   private readonly address = new Peer();
+  /** A peer that was sent to after the end of its association was reported, unless its number is 0. */
+  private readonly lapsed = new Peer();
   readonly counters: Readonly<DtlsCounters>;
   /** Whether the TLS library has connection ids (RFC 9146), with which a client keeps its association when it moves. */
   readonly hasConnectionIds: boolean;
@@ -80,6 +82,11 @@ export class SecureSocket implements DatagramSocket {
   receive(bytes: Uint8Array, start: number, capacity: number, from: Peer): number {
     const sessions = this.sessions;
     if (this.closed || this.credentials.asking) return ReceiveResult.Empty;
+    if (this.lapsed.association !== 0) {
+      from.copyFrom(this.lapsed);
+      this.lapsed.association = 0;
+      return ReceiveResult.Closed;
+    }
     const now = this.clock.now();
     this.unfinished = false;
     for (let steps = 0; steps < STEPS; steps++) {
@@ -117,6 +124,8 @@ export class SecureSocket implements DatagramSocket {
   send(bytes: Uint8Array, start: number, length: number, to: Peer): boolean {
     const sessions = this.sessions;
     const association = sessions.table.named(to);
+    // Its end is told once more, or whoever kept the peer would wait for a timeout.
+    if (association === undefined && this.lapsed.association === 0) this.lapsed.copyFrom(to);
     if (association === undefined || length === 0 || this.credentials.asking) return false;
     if (association.phase === Phase.Established) return sessions.write(association, bytes, start, length);
     if (association.phase !== Phase.Connecting) return false;
@@ -171,7 +180,7 @@ export class SecureSocket implements DatagramSocket {
   nextTimeout(): number {
     const sessions = this.sessions;
     if (this.closed) return Infinity;
-    if (this.unfinished || this.at !== this.end || sessions.ended > 0) return 0;
+    if (this.unfinished || this.at !== this.end || sessions.ended > 0 || this.lapsed.association !== 0) return 0;
     return sessions.timed ? Math.max((sessions.wakeAt - this.clock.now()) | 0, 0) : Infinity;
   }
 
@@ -269,7 +278,7 @@ export class SecureSocket implements DatagramSocket {
 
   private withConnectionId(id: number): Association | undefined {
     const association: Association | undefined = this.sessions.table.all[id & 0xffff];
-    if (association?.connectionId !== id || association.isClient) return undefined;
+    if (association?.connectionId !== id || association.isClient || !this.hasConnectionIds) return undefined;
     const shakesHands = association.phase === Phase.Accepting && association.route.equals(this.source);
     return shakesHands || association.connected ? association : undefined;
   }

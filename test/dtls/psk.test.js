@@ -122,4 +122,22 @@ test("connect() uses a key of its own for one server, and another key gets anoth
   assert.equal(server.events, ["connected a", "closed Replaced", "connected b"]);
 });
 
+test("on GnuTLS a cookie lasts at least a minute, and then draws no more than another cookie", () => {
+  const { network, server, client } = stage({ psk: { ...PSK, hint: "hall" }, handshakeTimeoutMs: 500 });
+  const seen = tap(network, (_, index) => index >= 2);
+  const visitor = client({ psk: PSK, handshakeTimeoutMs: 500 });
+  visitor.ask(server);
+  network.run(60_000);
+  const hello = seen[2].bytes;
+  function firstAnswer() {
+    const datagrams = tap(network);
+    visitor.plain.send(hello, 0, hello.length, server.plain.local);
+    network.run(6000);
+    return records(datagrams[1])[0].name;
+  }
+  assert.equal([firstAnswer(), firstAnswer()], ["ServerHello", "ServerHello"]);
+  network.run(66_000);
+  assert.is(firstAnswer(), "HelloVerifyRequest");
+});
+
 plainTest.run();

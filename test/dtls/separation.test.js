@@ -1,5 +1,5 @@
 // What a server began on one association never goes on in the next from the same address and port.
-import { CoapEndpoint, Code, utf8 } from "static-coap";
+import { CoapEndpoint, Code, Peer, Status, utf8 } from "static-coap";
 import { DtlsSocket } from "static-coap/dtls/node";
 import { VirtualNetwork } from "static-coap/memory";
 import { CoapServer } from "static-coap/server";
@@ -81,6 +81,17 @@ test("a deferred response is not sent on another association", () => {
   server.resume(ticket, (_, response) => response.text("for alice"));
   network.run(10_000);
   assert.equal([bob.raw, endpoint.isIdle], [[], true]);
+});
+
+test("a request on an association that has ended is aborted at once", () => {
+  const { network, endpoint, become } = serve(() => ({ get() {} }));
+  let alice;
+  endpoint.socket.onConnected = ({ peer }) => (alice ??= new Peer().copyFrom(peer));
+  become("alice");
+  const bob = become("bob");
+  assert.is(endpoint.prepare(alice).scheduleCon(), Status.Ok);
+  network.run(10);
+  assert.equal([bob.raw, endpoint.isIdle, endpoint.counters.timeouts], [[], true, 0]);
 });
 
 plainTest.run();

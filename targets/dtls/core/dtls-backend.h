@@ -18,7 +18,7 @@ typedef struct {
   dtls_engine *engine;
   void *library; /* the back end's state, or NULL while the slot is free */
   int error;     /* the library's code for the failure */
-  uint8_t mode, cause, alert;
+  uint8_t mode, cause, alert, bears_address;
   uint8_t identity_length;
   uint8_t identity[DTLS_MAX_IDENTITY];
   uint8_t address[DTLS_ADDRESS_SIZE];
@@ -32,7 +32,7 @@ typedef struct {
   void (*stop)(dtls_engine *engine);
   int (*add)(dtls_engine *engine, int op, const char *server_name, const uint8_t *der, size_t length);
   int (*connect)(dtls_session *session, int with_psk);
-  int (*accept)(dtls_session *session);
+  int (*accept)(dtls_session *session, uint16_t period);
   int (*step)(dtls_session *session, int retransmit);
   int (*read)(dtls_session *session); /* leaves the plaintext in engine->input */
   int (*write)(dtls_session *session, const uint8_t *bytes, size_t length);

@@ -158,6 +158,7 @@ static int get(const dtls_session *session, int field, uint8_t *bytes, size_t ca
   case DTLS_FIELD_CAUSE: return session->cause;
   case DTLS_FIELD_ALERT: return session->alert;
   case DTLS_FIELD_ERROR: return session->error;
+  case DTLS_FIELD_BEARS_ADDRESS: return session->bears_address;
   default: return DTLS_INVALID;
   }
 }
@@ -171,7 +172,7 @@ static int run(dtls_session *session, int op, int value, uint8_t *bytes, size_t 
   case DTLS_OP_ADD_CERTIFICATE:
   case DTLS_OP_ADD_KEY: return backend->add(engine, op, session->server_name, bytes, length);
   case DTLS_OP_CONNECT: return session->library ? DTLS_INVALID : backend->connect(session, value);
-  case DTLS_OP_ACCEPT: return session->library ? DTLS_INVALID : backend->accept(session);
+  case DTLS_OP_ACCEPT: return session->library ? DTLS_INVALID : backend->accept(session, (uint16_t)value);
   case DTLS_OP_CLOSE: close_session(session, value); return 0;
   }
   if (!session->library) return DTLS_INVALID;

@@ -294,18 +294,28 @@ static int step(dtls_session *session, int retransmit) {
   return DTLS_ENDED;
 }
 
-/* Checks the cookie and no more. The ClientHello stays in the input for the first step. */
-static int accept_session(dtls_session *session) {
+/*
+ * Checks the cookie and no more. The ClientHello stays in the input for the first step. A cookie of GnuTLS would last
+ * for ever (RFC 6347 §4.2.1), so it is bound to the period in which it was made, and is good in that and the next.
+ */
+static int accept_session(dtls_session *session, uint16_t period) {
   dtls_engine *engine = session->engine;
   shared_state *shared = engine->library;
   gnutls_datum_t key = {shared->cookie_key, sizeof shared->cookie_key};
   gnutls_dtls_prestate_st before = {0};
-  if (gnutls_dtls_cookie_verify(&key, session->address, DTLS_ADDRESS_SIZE, engine->input, engine->input_length,
-                                &before) < 0) {
+  uint8_t client[DTLS_ADDRESS_SIZE + sizeof period];
+  memcpy(client, session->address, DTLS_ADDRESS_SIZE);
+  int error = -1;
+  for (int age = 1; age >= 0 && error < 0; age--) {
+    uint16_t made = (uint16_t)(period - age);
+    memcpy(client + DTLS_ADDRESS_SIZE, &made, sizeof made);
+    error = gnutls_dtls_cookie_verify(&key, client, sizeof client, engine->input, engine->input_length, &before);
+  }
+  if (error < 0) {
     /* RFC 6347 §4.2.1: the answer has the record number of the hello, or a client would take a second one for a replay.
      */
     before.record_seq = engine->input_length > NUMBER ? engine->input[NUMBER] : 0;
-    gnutls_dtls_cookie_send(&key, session->address, DTLS_ADDRESS_SIZE, &before, session, on_send);
+    gnutls_dtls_cookie_send(&key, client, sizeof client, &before, session, on_send);
     return DTLS_WAITING;
   }
   if (open_session(session, 1, engine->flags & DTLS_USE_PSK)) return DTLS_ENDED;

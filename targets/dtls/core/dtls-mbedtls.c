@@ -229,11 +229,11 @@ static const mbedtls_x509_buf *common_name(const mbedtls_x509_crt *certificate) 
  * RFC 7252 §9.1.3.3 matches URIs, and allows no wildcard in a common name. Mbed TLS does neither, and 2.28 cannot match
  * an address, which stands in for the name when there is none. So its verdict counts only for DNS names.
  */
-static int names_peer(const dtls_session *session, const mbedtls_x509_crt *certificate, int library_matched) {
+static int names_peer(const dtls_session *session, const mbedtls_x509_crt *certificate, const char *host,
+                      int library_matched) {
   static const uint8_t mapped[12] = {[10] = 0xff, 0xff};
   const uint8_t *address = session->address;
   size_t skip = memcmp(address, mapped, sizeof mapped) == 0 ? sizeof mapped : 0;
-  const char *host = session->server_name;
   int by_address = !host[0];
   char dotted[16];
   if (by_address && skip) {
@@ -271,7 +271,7 @@ static int on_certificate(void *context, mbedtls_x509_crt *certificate, int dept
   *flags &= checks & DTLS_VERIFY_CHAIN ? ~(uint32_t)MBEDTLS_X509_BADCERT_CN_MISMATCH : 0;
   if (!(checks & DTLS_VERIFY_DATES)) *flags &= ~(uint32_t)(MBEDTLS_X509_BADCERT_EXPIRED | MBEDTLS_X509_BADCERT_FUTURE);
   if (depth == 0 && !state->is_server && checks & DTLS_VERIFY_NAME &&
-      !names_peer(session, certificate, library_matched)) {
+      !names_peer(session, certificate, session->server_name, library_matched)) {
     *flags |= MBEDTLS_X509_BADCERT_CN_MISMATCH;
   }
   if (*flags) {
@@ -284,6 +284,7 @@ static int on_certificate(void *context, mbedtls_x509_crt *certificate, int dept
 
   const mbedtls_x509_buf *name = common_name(certificate);
   session->mode = DTLS_MODE_CERTIFICATE;
+  session->bears_address = (uint8_t)names_peer(session, certificate, "", 0);
   dtls_set_identity(session, name ? name->p : NULL, name ? name->len : 0);
   if (!session->cause && !dtls_ask(session, DTLS_ASK_TRUST, certificate->raw.p, certificate->raw.len)) {
     dtls_end(session, DTLS_CAUSE_REJECTED, 0);
@@ -399,7 +400,8 @@ static int connect_session(dtls_session *session, int with_psk) {
 }
 
 /* Stops as soon as the cookie is found good, before any costly work. */
-static int accept_session(dtls_session *session) {
+static int accept_session(dtls_session *session, uint16_t period) {
+  (void)period; /* the library dates its cookies itself */
   if (open_session(session, 1, session->engine->flags & DTLS_USE_PSK)) return DTLS_ENDED;
   session_state *state = session->library;
   int error = 0;
