@@ -63,7 +63,7 @@ test("AddressSanitizer finds nothing, and no leak, in the tests of every mode", 
   const env = await sanitized("asan");
   // Its programs, such as openssl, are not ours to check.
   const forNodeOnly = ["--import", "data:text/javascript,delete process.env.LD_PRELOAD"];
-  for (const name of ["psk", "certificate", "raw-key", "associations", "options", "noise"]) {
+  for (const name of ["psk", "certificate", "raw-key", "roles", "associations", "options", "noise"]) {
     const { status, stdout, stderr } = await node("asan", [...forNodeOnly, `test/dtls/${name}.test.js`], env);
     assert.equal([name, status, stderr], [name, 0, ""], stdout + stderr);
   }
