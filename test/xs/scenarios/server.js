@@ -242,6 +242,108 @@ export default {
     };
   }),
 
+  "bodies that cannot be sent, and results that are not wanted": exchanges(
+    (server) => {
+      const refuse = (request, response) => {
+        long(request, response).code = Code.BadRequest;
+      };
+      server.resource("/r", {
+        get: (request, response) => long(request, response).truncate(3),
+        put: refuse,
+        post: long,
+      });
+      server.resource("/any", { etag: true, format: [0, 50], any: get });
+      server.resource("/small", { upload: { chunk: fail, blocksOnly: true }, put: get });
+      server.resource("/f", { fetch: (_request, response, exchange) => response.reservePayload(exchange.range(99)) });
+    },
+    [
+      [Code.InternalServerError, "Get", "/r", { Block2: 0 }],
+      [Code.BadRequest, "Put", "/r", { Block2: 0 }],
+      [NOTHING, "Post", "/r", { Block2: 0, non: true, NoResponse: 2 }],
+      [Code.PreconditionFailed, "Put", "/any", { IfMatch: "0123" }],
+      [Code.Changed, "Put", "/small", { payload: BODY }],
+      [Code.Content, "Fetch", "/f", { Block2: 0, payload: BODY }],
+      [Code.Content, "Fetch", "/f", { Block2: 0x10 }],
+      [Code.RequestEntityIncomplete, "Fetch", "/f?other", { Block2: 0x10 }],
+    ],
+  ),
+
+  "uploads that are taken over, mixed, overtaken and switched off": scenario(7, ({ server, peer, other }) => {
+    const resource = server.resource("/u", { upload: { buffer: new Uint8Array(64), chunk: get }, put: get });
+    const first = request("Put", "/u", { Block1: 8, IfMatch: "", payload: BODY });
+    const [second, mixed] = [BODY, new Uint8Array(16)].map((payload) =>
+      request("Put", "/u", { Block1: 0x18, payload }),
+    );
+    return () => {
+      other.ask(first, Code.Continue, 10_000);
+      peer.ask(first, Code.Continue);
+      peer.ask(second, Code.Continue);
+      peer.ask(mixed, Code.RequestEntityIncomplete);
+      peer.ask(first, Code.Continue);
+      resource.changed();
+      peer.ask(second, Code.PreconditionFailed);
+      peer.ask(first, Code.Continue);
+      resource.enabled = false;
+      resource.enabled = true;
+      peer.ask(second, Code.RequestEntityIncomplete);
+    };
+  }),
+
+  "deferred requests that are overtaken, and notifications that differ": scenario(10, ({ server, peer, other }) => {
+    let ticket = -1;
+    let count = 0;
+    const defer = (_request, response, exchange) => {
+      if (exchange.canDefer) ticket = exchange.defer();
+      else response.integer(count++);
+    };
+    const resource = server.resource("/r", { observable: true, any: defer });
+    const write = request("Post", "/r", { IfMatch: "", Block2: 0 });
+    const rest = request("Post", "/r", { Block2: 0x30 });
+    const [register, cancel] = [0, 1].map((Observe) => request("Get", "/r", { Observe }));
+    return (round) => {
+      peer.ask(write, NOTHING);
+      if (round > 0) other.ask(write, Code.ServiceUnavailable);
+      resource.changed();
+      server.resume(ticket, long);
+      peer.expect(Code.Changed);
+      peer.ask(rest, Code.Changed);
+      peer.ask(register, NOTHING);
+      const earlier = ticket;
+      peer.ask(cancel, NOTHING);
+      server.resume(ticket, get);
+      server.resume(earlier, get);
+      peer.expect(Code.Content);
+      peer.ask(register, NOTHING);
+      server.resume(ticket, get);
+      peer.expect(Code.Content);
+      peer.reply = NOTHING;
+      resource.changed();
+      peer.expect(Code.Content, 100_000);
+      peer.reply = MessageType.Acknowledgement;
+      resource.changed();
+      peer.expect(NOTHING, 10);
+    };
+  }),
+
+  "a deferred answer to a peer with no proof": scenario(
+    2,
+    ({ server, peer }) => {
+      let ticket = -1;
+      server.resource("/r", {
+        get: (_request, _response, exchange) => {
+          ticket = exchange.defer();
+        },
+      });
+      const read = request("Get", "/r");
+      return () => {
+        peer.ask(read, Code.Empty, 1500);
+        server.resume(ticket, get);
+        peer.expect(Code.Content);
+      };
+    },
+    { amplification: 3 },
+  ),
+
   "deferred answers": scenario(7, ({ server, peer }) => {
     let ticket = -1;
     const defer = (_request, _response, exchange) => {
