@@ -1,18 +1,23 @@
 import { Outcome, Size } from "../client/enums.js";
 import { type Call, CoapRequest, type RequestOptions } from "../client/index.js";
-import { blockHasMore, EncodedMessage, type Peer } from "../index.js";
+import { blockSize, EncodedMessage, type Peer } from "../index.js";
 import { type CoapTarget, decomposeUri, Uri } from "../uri/index.js";
 import { Code, Option } from "../wire/enums.js";
 import type { Channel } from "./channel.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { Wait } from "./enums.js";
-import { CancelledError } from "./errors.js";
+import { CancelledError, TransferError } from "./errors.js";
 import { failureOf, timeout } from "./failures.js";
 import { describe, type SendOptions } from "./options.js";
 import { CoapResponse, Collector, copyHead } from "./response.js";
 
 /** What makes a job more than a request. */
 export type Kind = Pick<RequestOptions, "observe" | "multicast" | "ping">;
+
+/** Whether a message holds less than its whole body: it is a later block, or more follow. */
+function isPartial(message: EncodedMessage): boolean {
+  return message.readUint(Option.Block2, 3) >= 8;
+}
 
 /** One request on its way: to a transport, an address, a call of the polled client, and its end. */
 export class Job {
@@ -33,6 +38,8 @@ export class Job {
   closeReason: string | undefined = undefined;
   /** How many errors the socket had met before it. */
   socketErrors = 0;
+  /** How many replies of a group were longer than `maxBodySize`. */
+  refused = 0;
   private readonly dispatcher: Dispatcher;
   private readonly url: Uri;
   private readonly kind: Kind;
@@ -96,9 +103,15 @@ export class Job {
   /** A member of a group sends only its first block. If a reply is that, asks its sender for the whole (RFC 7959 §2.8). */
   fetchWhole(reply: CoapResponse): Job | undefined {
     const { method = Code.Get } = this.options;
-    const block = reply.head.readUint(Option.Block2, 3);
-    if (block < 0 || !blockHasMore(block) || (method !== Code.Get && method !== Code.Fetch)) return undefined;
-    return this.beside(reply.peer, { ...this.options, confirmable: true, noResponse: undefined }, {});
+    if (!reply.ok || !isPartial(reply.head)) return undefined;
+    if (method !== Code.Get && method !== Code.Fetch) {
+      throw new TransferError(`${reply.sender} replied in blocks, and asking for the rest would repeat the request`);
+    }
+    const size = Math.min(
+      blockSize(reply.head.readUint(Option.Block2, 3)),
+      this.options.blockSize ?? Size.LargestBlock,
+    );
+    return this.beside(reply.peer, { ...this.options, blockSize: size, confirmable: true, noResponse: undefined }, {});
   }
 
   /** Ends it, with a failure or without. An observation is first deregistered, unless it has timed out. */
@@ -170,6 +183,8 @@ export class Job {
     if (sending) this.sentAt = now;
     else {
       this.roundTripMs = (now - this.sentAt) | 0;
+      // Until `onWhole()` shows otherwise.
+      if (call.isMulticast) this.refused++;
       // From here on the polled client times each response.
       if (!this.stopped) this.callOffAlarm?.();
     }
@@ -180,12 +195,13 @@ export class Job {
     const { onBlock, maxBodySize = Size.DefaultBody } = this.options;
     if (offset === 0) this.body.head = copyHead(block);
     if (onBlock === undefined) this.body.add(block, offset, maxBodySize);
-    else onBlock(block, offset, call);
+    else if (!call.isMulticast || !isPartial(block)) onBlock(block, offset, call);
   }
 
   private onWhole(message: EncodedMessage, call: Call): void {
     const head = (message.isSuccess && this.body.head) || copyHead(message);
     const collected = this.body.take();
+    if (call.isMulticast) this.refused--;
     const bytes = message.isSuccess ? collected : message.bytes.slice(message.payloadStart, message.end);
     this.response = new CoapResponse(head, bytes, call.sender, this.url);
     this.onResponse?.(this.response);
@@ -201,8 +217,9 @@ export class Job {
       empty.parse();
       this.response = new CoapResponse(empty, new Uint8Array(0), call.peer, this.url);
     }
-    const nobodyReplied = outcome === Outcome.Timeout && this.kind.multicast;
-    if (!this.stopped && !nobodyReplied) this.failure = failureOf(this, channel, outcome, call);
+    const isLoopOver = this.kind.multicast && (outcome === Outcome.Timeout || outcome === Outcome.Success);
+    const cause = this.refused > 0 && outcome === Outcome.Success ? Outcome.ResponseTooLarge : outcome;
+    if (!this.stopped && !isLoopOver) this.failure = failureOf(this, channel, cause, call);
     this.stopped = true;
     this.finish();
     // Not from deep inside process(), where XS has little stack left.

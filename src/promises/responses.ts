@@ -9,7 +9,7 @@ import type { CoapResponse } from "./response.js";
  * begins, and is cancelled when the loop is left.
  */
 export class Responses implements AsyncIterableIterator<CoapResponse> {
-  /** How many replies of a group were lost, since the buffer was full or the rest of their blocks did not come. */
+  /** How many replies of a group were lost, since the buffer was full, or they were too long or did not come whole. */
   dropped = 0;
   private readonly job: Job;
   private readonly isGroup: boolean;
@@ -84,6 +84,7 @@ export class Responses implements AsyncIterableIterator<CoapResponse> {
     } catch (error) {
       if (!this.isCancelled) this.failure = error;
     }
+    this.dropped += this.job.refused;
     this.isOver = true;
     this.wake();
   }

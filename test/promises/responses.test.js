@@ -1,4 +1,5 @@
-import { CancelledError, TimeoutError } from "static-coap/promises";
+import { CoapEndpoint, Code, IncomingEvent, Option } from "static-coap";
+import { CancelledError, TimeoutError, TooLargeError, TransferError } from "static-coap/promises";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { bench, DEVICE } from "./bench.js";
@@ -136,6 +137,35 @@ test("a group gives every reply with its sender, large ones whole", async () => 
 test("get() gives a group's first reply, whole", async () => {
   const { client, wait } = group(["b".repeat(3000)]);
   assert.is((await wait(client.get(GROUP))).text(), "b".repeat(3000));
+});
+
+test("onBlock gets each byte of a group's reply once, at the size that its sender chose", async () => {
+  const { client, sent, wait } = group(["b".repeat(3000)]);
+  const offsets = [];
+  await wait(client.get(GROUP, { onBlock: (_, offset) => offsets.push(offset) }));
+  assert.equal(offsets, [0, 1024, 2048]);
+  assert.match(sent[1], "Block2=0/0/1024");
+});
+
+test("a group's reply that is too long is an error, or is counted", async () => {
+  const { client, wait, failure } = group(["0123456789"]);
+  assert.instance(await failure(client.get(GROUP, { maxBodySize: 4 })), TooLargeError);
+  const replies = client.multicast(GROUP, { maxBodySize: 4 });
+  assert.equal([await wait(collect(replies)), replies.dropped], [[], 1]);
+});
+
+test("the first block of a group's reply to a POST does not pass for its body", async () => {
+  const { client, network, sent, wait, failure } = bench();
+  const member = new CoapEndpoint({ socket: network.socket({ address: "192.0.2.10", port: 5683 }), leisureMs: 100 });
+  member.socket.join("224.0.1.187");
+  network.attach(member, (event) => {
+    if (event !== IncomingEvent.Request) return;
+    member.incoming.response.uintOption(Option.Block2, 0x08).text("0123456789abcdef");
+    member.incoming.scheduleResponse();
+  });
+  assert.instance(await failure(client.post(GROUP)), TransferError);
+  const replies = client.multicast(GROUP, { method: Code.Post });
+  assert.equal([await wait(collect(replies)), replies.dropped, sent.length], [[], 1, 2]);
 });
 
 test("a silent group ends the loop, and replies beyond the buffer are counted", async () => {
