@@ -3,7 +3,7 @@ import { refuseUnknown, utf8 } from "../index.js";
 import type { Uri } from "../uri/index.js";
 import { Format } from "../wire/enums.js";
 
-/** The body of a request. Text goes as UTF-8. */
+/** The body of a request. Text goes as UTF-8. Bytes are copied, since they are sent later. */
 export type Payload = string | Uint8Array | ArrayBuffer;
 
 /** What is used of an `AbortSignal`. Where the platform has none, any object of this shape serves. */
@@ -86,9 +86,11 @@ export function describe(options: SendOptions): RequestOptions {
     if (payload !== undefined) throw new TypeError("payload and json are both set; keep one");
     description.payload = utf8(JSON.stringify(json));
     description.format = format ?? Format.Json;
-  } else if (payload instanceof ArrayBuffer) description.payload = new Uint8Array(payload);
-  else if (payload === undefined || typeof payload === "string" || payload instanceof Uint8Array) {
-    description.payload = payload;
-  } else throw new TypeError("payload must be a string, a Uint8Array or an ArrayBuffer; send other values with json");
+  } else if (typeof payload === "string") description.payload = utf8(payload);
+  else if (payload instanceof ArrayBuffer) description.payload = new Uint8Array(payload.slice(0));
+  else if (payload instanceof Uint8Array) description.payload = new Uint8Array(payload);
+  else if (payload !== undefined) {
+    throw new TypeError("payload must be a string, a Uint8Array or an ArrayBuffer; send other values with json");
+  }
   return description;
 }

@@ -235,4 +235,18 @@ test("close() cancels what is under way or waiting, and refuses more", async () 
   assert.equal([busy, endpoint.isIdle], [[true, false], true]);
 });
 
+test("a payload's buffer can be used again as soon as the request is made", async () => {
+  const { client, sent, wait } = bench();
+  const bytes = new Uint8Array(1);
+  const put = (letter, payload) => {
+    bytes[0] = letter.charCodeAt(0);
+    return client.put(DEVICE, payload);
+  };
+  await wait(Promise.all([put("a", bytes), put("b", bytes.buffer), put("c", bytes)]));
+  assert.equal(
+    sent.map((line) => line.at(-2)),
+    ["a", "b", "c"],
+  );
+});
+
 test.run();
