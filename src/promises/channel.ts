@@ -42,7 +42,8 @@ export class Channel implements Tier {
   readonly waiting = new Set<Job>();
   /** The jobs that hold a call. */
   readonly running = new Set<Job>();
-  observations = 0;
+  /** For each resource that is observed, the job that registers, and then those that share its values. */
+  readonly observations = new Map<unknown, Job[]>();
   socketErrors = 0;
   private readonly alarms = new Set<Alarm>();
   private soonest = 0;

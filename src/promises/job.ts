@@ -1,3 +1,4 @@
+import { formatPeer } from "../address/index.js";
 import { Outcome, Size } from "../client/enums.js";
 import { type Call, CoapRequest, type RequestOptions } from "../client/index.js";
 import { blockSize, EncodedMessage, type Peer } from "../index.js";
@@ -45,6 +46,8 @@ export class Job {
   private readonly kind: Kind;
   private readonly request: CoapRequest;
   private readonly body = new Collector();
+  /** The jobs that observe its resource, itself included. The first registers. */
+  private sharers: Job[] | undefined = undefined;
   private settle!: () => void;
   private stopped = false;
   private failure: unknown = undefined;
@@ -70,6 +73,10 @@ export class Job {
         onProgress &&
         (({ sent, sendTotal, received, receiveTotal }) => onProgress({ sent, sendTotal, received, receiveTotal })),
       onResponse: (message, call) => this.onWhole(message, call),
+      onRetry: (outcome, call) => {
+        this.response = undefined;
+        for (const job of this.sharers ?? [this]) job.options.onRetry?.(outcome, call);
+      },
       onEnd: (outcome, call) => this.onEnd(outcome, call),
     });
     this.done = new Promise((resolve, reject) => {
@@ -129,6 +136,11 @@ export class Job {
     }
   }
 
+  /** Has notifications skipped until the call resumes, unless another loop wants them. */
+  pause(): void {
+    if (this.sharers?.length === 1) this.call?.pause();
+  }
+
   /** Takes a call, which the channel has free. */
   start(): void {
     const channel = this.channel as Channel;
@@ -154,12 +166,6 @@ export class Job {
     const { timeoutMs } = this.options;
     const channel = await dispatcher.channel(this.target.secure);
     if (this.stopped) return;
-    if (this.kind.observe) {
-      // Observations do not end by themselves, so whatever waited for their calls could wait for ever.
-      const most = channel.polled.capacity - 1;
-      if (channel.observations === most) throw new RangeError(`the client has ${most} observations; raise calls`);
-      channel.observations++;
-    }
     this.channel = channel;
     this.socketErrors = channel.socketErrors;
     if (timeoutMs !== undefined) {
@@ -169,9 +175,66 @@ export class Job {
       });
     }
     this.peer ??= await dispatcher.locator.locate(channel, this);
-    if (this.stopped) return;
+    this.enqueue(channel);
+  }
+
+  private enqueue(channel: Channel): void {
+    if (this.stopped || (this.kind.observe && this.share(channel))) return;
     channel.waiting.add(this);
     channel.startWaiting();
+  }
+
+  /** What tells its resource from others. A body that is read in pieces cannot be compared. */
+  private get resource(): unknown {
+    const { method = Code.Get, accept, format, options = [], context, source, payload } = this.request.description;
+    const where = `${formatPeer(this.peer as Peer)} ${this.target.options.bytes}`;
+    return source ? this : `${where} ${JSON.stringify([method, accept, format, options, context])} ${payload}`;
+  }
+
+  /** A client registers once for a resource (RFC 7641 §3.1). True means that another job does so for this one. */
+  private share(channel: Channel): boolean {
+    const { observations, polled } = channel;
+    const { resource } = this;
+    const sharers = observations.get(resource) ?? [];
+    const [first] = sharers;
+    // Observations do not end by themselves, so whatever waited for their calls could wait for ever.
+    if (!first && observations.size === polled.capacity - 1) {
+      throw new RangeError(`the client has ${observations.size} observations; raise calls`);
+    }
+    if (first?.stopped === false && (first.options.onBlock || this.options.onBlock)) {
+      throw new RangeError("the resource is observed already, and onBlock cannot be shared; use one loop");
+    }
+    observations.set(resource, sharers);
+    sharers.push(this);
+    this.sharers = sharers;
+    if (!first) return false;
+    if (this.options.persistent) this.callOffAlarm?.();
+    first.call?.resume();
+    if (first.response && !first.stopped) this.give(first.response);
+    return true;
+  }
+
+  /** If it was the one to register, the others end as the server ended it, or else one of them takes its place. */
+  private unshare(channel: Channel, sharers: Job[]): void {
+    const index = sharers.indexOf(this);
+    sharers.splice(index, 1);
+    if (index !== 0) return;
+    for (const [resource, each] of channel.observations) if (each === sharers) channel.observations.delete(resource);
+    const isFinal = this.outcome === Outcome.ErrorResponse || this.outcome === Outcome.NotObserved;
+    for (const job of sharers) {
+      const isOver = isFinal && job.response === this.response && !job.options.persistent;
+      job.sharers = job.response = undefined;
+      Promise.resolve()
+        .then(() => (isOver ? job.stop() : job.enqueue(channel)))
+        .catch((error) => job.stop(error));
+    }
+  }
+
+  private give(response: CoapResponse): void {
+    if (this.stopped) return;
+    this.callOffAlarm?.();
+    this.response = response;
+    this.onResponse?.(response);
   }
 
   private readonly onAbort = (): void => {
@@ -203,8 +266,8 @@ export class Job {
     const collected = this.body.take();
     if (call.isMulticast) this.refused--;
     const bytes = message.isSuccess ? collected : message.bytes.slice(message.payloadStart, message.end);
-    this.response = new CoapResponse(head, bytes, call.sender, this.url);
-    this.onResponse?.(this.response);
+    const response = new CoapResponse(head, bytes, call.sender, this.url);
+    for (const job of this.sharers ?? [this]) job.give(response);
   }
 
   private onEnd(outcome: Outcome, call: Call): void {
@@ -233,7 +296,7 @@ export class Job {
     if (channel !== undefined) {
       channel.waiting.delete(this);
       channel.running.delete(this);
-      if (this.kind.observe) channel.observations--;
+      if (this.sharers) this.unshare(channel, this.sharers);
     }
     this.settle();
     this.dispatcher.remove(this);

@@ -40,7 +40,7 @@ export class Responses implements AsyncIterableIterator<CoapResponse> {
   async next(): Promise<IteratorResult<CoapResponse, undefined>> {
     if (!this.isOver) this.ended ??= this.watch();
     for (;;) {
-      if (this.job.options.signal?.aborted || this.failure instanceof CancelledError) this.queue.length = 0;
+      if (this.job.options.signal?.aborted || this.failure instanceof CancelledError) this.clear();
       const first = this.queue.shift();
       if (first !== undefined) {
         this.queuedBytes -= first.bytes.length;
@@ -65,7 +65,7 @@ export class Responses implements AsyncIterableIterator<CoapResponse> {
   /** Ends the loop without an error. Resolves once the server has confirmed that, or after 3.5 s. */
   async cancel(): Promise<void> {
     this.isCancelled = true;
-    this.queue.length = 0;
+    this.clear();
     this.failure = undefined;
     this.completing?.stop();
     if (this.ended === undefined) this.isOver = true;
@@ -76,6 +76,10 @@ export class Responses implements AsyncIterableIterator<CoapResponse> {
   private get isFull(): boolean {
     const mostBytes = this.job.options.maxBodySize ?? Size.DefaultBody;
     return this.queue.length >= this.capacity || this.queuedBytes > mostBytes;
+  }
+
+  private clear(): void {
+    this.queue.length = this.queuedBytes = 0;
   }
 
   private async watch(): Promise<void> {
@@ -94,10 +98,12 @@ export class Responses implements AsyncIterableIterator<CoapResponse> {
       this.dropped++;
       return;
     }
+    // A shared observation does not pause, so the latest value takes the place of the one before it.
+    if (this.isFull) this.queuedBytes -= (this.queue.pop() as CoapResponse).bytes.length;
     this.queue.push(response);
     this.queuedBytes += response.bytes.length;
     // The polled client then skips notifications, and fetches the latest value once there is room.
-    if (!this.isGroup && this.isFull) this.job.call?.pause();
+    if (!this.isGroup && this.isFull) this.job.pause();
     this.wake();
   }
 

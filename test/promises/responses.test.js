@@ -69,8 +69,8 @@ test("the bytes that wait are bounded too", async () => {
 test("an abort deregisters and throws; cancel() and close() deregister too", async () => {
   const { client, resource, next, wait, failure } = observable();
   const controller = new AbortController();
-  const [aborted, cancelled, closed] = [{ signal: controller.signal }, {}, {}].map((each) =>
-    client.observe(DEVICE, each),
+  const [aborted, cancelled, closed] = [{ signal: controller.signal }, {}, {}].map((each, i) =>
+    client.observe(`${DEVICE}?${i}`, each),
   );
   for (const values of [aborted, cancelled, closed]) await next(values);
   controller.abort();
@@ -121,10 +121,49 @@ test("observations leave a call for requests, and send nothing before their loop
   await pass(100);
   assert.equal(sent, []);
   await next(first);
-  assert.match((await failure(client.observe(DEVICE).next())).message, "raise calls");
+  assert.match((await failure(client.observe(`${DEVICE}?other`).next())).message, "raise calls");
   assert.is((await wait(client.get(DEVICE))).text(), "0");
   await wait(first.cancel());
   assert.is(await next(client.observe(DEVICE)), "0");
+});
+
+test("loops over one resource share a registration, and a slow one holds no other up", async () => {
+  const { client, resource, sent, set, next } = observable({ calls: 2 });
+  const [slow, quick] = [client.observe(DEVICE, { buffer: 1 }), client.observe("192.0.2.1:5683/")];
+  assert.is(await next(slow), "0");
+  await set(1);
+  const seen = [await next(quick)];
+  for (const value of [2, 3]) seen.push(await set(value).then(() => next(quick)));
+  assert.equal([seen, await next(slow), resource.observerCount], [["1", "2", "3"], "3", 1]);
+  assert.is(sent.filter((line) => line.includes("GET")).length, 1);
+});
+
+test("a shared observation lasts until its last loop is left", async () => {
+  const { client, resource, set, next, wait, pass } = observable();
+  const loops = [1, 2, 3].map(() => client.observe(DEVICE));
+  assert.equal(await Promise.all(loops.map(next)), ["0", "0", "0"]);
+  await wait(loops[1].cancel());
+  await wait(loops[0].cancel());
+  await pass(100);
+  await set(1);
+  assert.equal([await next(loops[2]), await next(loops[2]), resource.observerCount], ["0", "1", 1]);
+  await wait(loops[2].cancel());
+  assert.is(resource.observerCount, 0);
+});
+
+test("every loop gets the response that ends a shared observation, or its failure", async () => {
+  const { client, resource, next, wait, failure } = observable();
+  const loops = [client.observe(DEVICE), client.observe(DEVICE)];
+  for (const values of loops) await next(values);
+  assert.match((await failure(client.observe(DEVICE, { onBlock() {} }).next())).message, "observed already");
+  resource.enabled = false;
+  for (const values of loops)
+    assert.equal(
+      (await wait(collect(values))).map(({ status }) => status),
+      ["4.04"],
+    );
+  const silent = [100, 300].map((timeoutMs) => failure(client.observe("192.0.2.9", { timeoutMs }).next()));
+  for (const error of await Promise.all(silent)) assert.instance(error, TimeoutError);
 });
 
 test("a group gives every reply with its sender, large ones whole", async () => {
