@@ -40,6 +40,20 @@ dtlsTest("a pre-shared key comes from a flag, a file or the environment, and is 
   await fails(5, "No keys were given", origin);
 });
 
+dtlsTest("a key file may be UTF-16, and have blank lines", async () => {
+  const { origin } = await secured({ psk: { identity: "küche", key: "sésame" } });
+  for (const bytes of [Buffer.from("\ufeffküche:sésame\r\n", "utf16le"), "\ufeff\nküche:sésame\r\r  \n"]) {
+    await succeeds(origin, "--psk-file", temporaryFile("psk", bytes));
+  }
+});
+
+test("a key file that could be misread is refused, with the cause", async () => {
+  const refused = (cause, bytes) => fails(2, cause, "coaps://127.0.0.1:1", "--psk-file", temporaryFile("psk", bytes));
+  await refused("is not UTF-8", Buffer.from("küche:sesame", "latin1"));
+  await refused("has 2 lines", "lamp:sesame\nfan:sesame\n");
+  await refused("ends with a space", "lamp:sesame \n");
+});
+
 dtlsTest("--psk leaves the process list once the program runs", async () => {
   const server = await secured({ psk: { identity: "lamp", key: "sesame" } });
   const program = launch("observe", server.origin, "--psk", "lamp:sesame");

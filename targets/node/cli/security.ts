@@ -32,11 +32,27 @@ function contents(flags: Flags, flag: "psk-file" | "cert" | "key" | "ca" | "rpk"
   return bytes.subarray(0, length);
 }
 
+/** The one line of a key file. A key that was misread shows only as silence from the server, so nothing is guessed. */
+function keyLine(bytes: Buffer): string {
+  const mark = bytes.toString("hex", 0, 2);
+  const encoding = mark === "fffe" ? "utf-16le" : mark === "feff" ? "utf-16be" : "utf-8";
+  let text = "\0";
+  try {
+    text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {}
+  if (text.includes("\0")) {
+    throw usage("the file of --psk-file is not UTF-8; save it so, or write the key in hexadecimal with --psk-hex");
+  }
+  const lines = text.split(/[\r\n]+/).filter((line) => line.trim() !== "");
+  if (lines.length !== 1) throw usage(`the file of --psk-file has ${lines.length} lines of text; it must have one`);
+  if (lines[0] === lines[0].trim()) return lines[0];
+  throw usage("the line of --psk-file begins or ends with a space; remove it, or use --psk-hex if the key has it");
+}
+
 function preSharedKey(flags: Flags): Dtls["psk"] {
   if (flags.psk !== undefined && flags["psk-file"] !== undefined) throw usage("give --psk or --psk-file, not both");
-  const line = contents(flags, "psk-file")
-    ?.toString()
-    .replace(/^\ufeff|\r?\n$/g, "");
+  const file = contents(flags, "psk-file");
+  const line = file && keyLine(file);
   const text = flags.psk ?? line ?? process.env.STATIC_COAP_PSK;
   if (text === undefined) throw usage("the key is missing; give --psk or --psk-file, or set STATIC_COAP_PSK");
   const colon = flags["psk-identity"] === undefined ? text.indexOf(":") : -1;
