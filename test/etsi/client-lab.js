@@ -1,15 +1,15 @@
 // Our client and the plugtest server on a virtual network, with a sniffer whose decoder is coap-packet, not ours.
-import { parse } from "coap-packet";
 import { CoapEndpoint, path } from "static-coap";
 import { CoapClient, CoapRequest, Outcome } from "static-coap/client";
 import { VirtualNetwork } from "static-coap/memory";
 import * as assert from "uvu/assert";
 import { createPlugtest } from "../../examples/plugtest/plugtest.js";
+import { Datagram } from "./datagram.js";
 
-class Datagram {
+class Sniffed extends Datagram {
   constructor(bytes, fromServer) {
-    const { confirmable, ack, reset, ...packet } = parse(bytes);
-    Object.assign(this, packet, { bytes, fromServer, type: confirmable ? "CON" : ack ? "ACK" : reset ? "RST" : "NON" });
+    super(bytes);
+    this.fromServer = fromServer;
   }
 
   /** Its sender, type and code, such as `client CON 0.01`. */
@@ -17,22 +17,10 @@ class Datagram {
     return `${this.fromServer ? "server" : "client"} ${this.type} ${this.code}`;
   }
 
-  all(name) {
-    return this.options.filter((option) => option.name === name).map((option) => option.value);
-  }
-
-  texts(name) {
-    return this.all(name).map(String);
-  }
-
-  uint(name) {
-    return this.all(name)[0]?.reduce((value, byte) => value * 256 + byte, 0);
-  }
-
   /** A block option as `NUM/M/size`. */
   block(name) {
-    const value = this.uint(name);
-    return value === undefined ? undefined : `${value >> 4}/${(value >> 3) & 1}/${16 << (value & 7)}`;
+    const block = super.block(name);
+    return block && `${block.number}/${Number(block.more)}/${block.size}`;
   }
 }
 
@@ -48,7 +36,7 @@ class Lab {
     this.restartServer();
     this.restartClient();
     this.network.filter = (bytes, start, length, from) => {
-      const datagram = new Datagram(Buffer.from(bytes.subarray(start, start + length)), from.port === 5683);
+      const datagram = new Sniffed(Buffer.from(bytes.subarray(start, start + length)), from.port === 5683);
       this.wire.push(datagram);
       return !this.drops(datagram);
     };
@@ -87,7 +75,7 @@ class Lab {
       target: path(target),
       into,
       onResponse(response, call) {
-        const seen = new Datagram(Buffer.from(response.bytes.subarray(response.start, response.end)), true);
+        const seen = new Sniffed(Buffer.from(response.bytes.subarray(response.start, response.end)), true);
         result.shown.push(Object.assign(seen, { body: Buffer.from(into.subarray(0, call.received)).toString() }));
       },
       onEnd(outcome) {

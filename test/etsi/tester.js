@@ -1,9 +1,10 @@
 // A tester that speaks raw datagrams to the plugtest server on a virtual network. Its codec is coap-packet, not ours.
-import { generate, parse } from "coap-packet";
+import { generate } from "coap-packet";
 import { Peer } from "static-coap";
 import { VirtualNetwork } from "static-coap/memory";
 import * as assert from "uvu/assert";
 import { createPlugtest } from "../../examples/plugtest/plugtest.js";
+import { Datagram } from "./datagram.js";
 
 /** MAX_TRANSMIT_WAIT of RFC 7252 §4.8.2: by then a confirmable message has been given up. */
 export const MAX_TRANSMIT_WAIT_MS = 93_000;
@@ -13,33 +14,6 @@ function optionBytes(value) {
   const bytes = [];
   for (let rest = value; rest > 0; rest = Math.floor(rest / 256)) bytes.unshift(rest % 256);
   return Buffer.from(bytes);
-}
-
-/** A datagram from the server. */
-class Reply {
-  constructor(bytes, atMs) {
-    const { confirmable, ack, reset, ...packet } = parse(bytes);
-    Object.assign(this, packet, { bytes, atMs, text: packet.payload.toString() });
-    this.type = confirmable ? "CON" : ack ? "ACK" : reset ? "RST" : "NON";
-  }
-
-  all(name) {
-    return this.options.filter((option) => option.name === name).map((option) => option.value);
-  }
-
-  texts(name) {
-    return this.all(name).map(String);
-  }
-
-  uint(name) {
-    return this.all(name)[0]?.reduce((value, byte) => value * 256 + byte, 0);
-  }
-
-  /** A Block1 or Block2 option (RFC 7959 §2.2). */
-  block(name) {
-    const value = this.uint(name);
-    return value === undefined ? undefined : { number: value >> 4, more: (value & 8) !== 0, size: 16 << (value & 7) };
-  }
 }
 
 /** The value of a Block1 or Block2 option. */
@@ -61,7 +35,7 @@ class Tester {
       for (;;) {
         const length = this.#socket.receive(bytes, 0, bytes.length, new Peer());
         if (length < 0) return;
-        this.#inbox.push(new Reply(Buffer.from(bytes.subarray(0, length)), network.elapsedMs));
+        this.#inbox.push(new Datagram(Buffer.from(bytes.subarray(0, length)), network.elapsedMs));
       }
     };
   }
