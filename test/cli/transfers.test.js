@@ -86,9 +86,13 @@ test("two versions are never joined on standard output", async () => {
 
 test("a download that fails is bounded, says why, prints nothing and leaves --output as it was", async () => {
   let etag = 0;
+  const understated = ({ options, payload }) => ({
+    options: [...options, { name: "28", value: Buffer.of(16) }],
+    payload,
+  });
   const cases = [
     [(_, n) => block(n), 4, "is longer than 16777216 bytes; raise --max-size"],
-    [(_, n) => block(n, { size: 16 }), 4, "the body has no end after 45000 blocks"],
+    [(_, n) => understated(block(n, { size: 16 })), 4, "the body has no end after 45000 blocks"],
     [(_, n) => block(n, { etag: etag++ }), 4, "the body kept changing"],
     [(_, n) => block(2 * n), 4, "wrong number or size"],
     [(_, n) => (n < 100 ? block(n) : { code: "5.00" }), 1, "5.00 Internal Server Error"],

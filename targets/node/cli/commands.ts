@@ -39,7 +39,7 @@ export function bounded({ options, flags }: Session): SendOptions {
     inspect(message, sending, call) {
       options.inspect?.(message, sending, call);
       if (sending) return;
-      blocks = call.received === 0 || call.receiveTotal >= 0 ? 0 : blocks + 1;
+      blocks = call.received === 0 || call.received < call.receiveTotal ? 0 : blocks + 1;
       if (blocks < MOST_BLOCKS_OF_UNKNOWN_SIZE) return;
       throw new Failure(Exit.Exchange, `the body has no end after ${blocks} blocks; give --max-size to go on`);
     },
