@@ -86,15 +86,20 @@ function readSource(call: Call, message: Message, offset: number, limit: number)
 
 /** Reads what a response says about the body that was sent. True means that it is the answer to the whole request. */
 export function readAcknowledgement(call: Call, response: EncodedMessage): boolean {
+  const more = call.has(Flag.More);
+  const continues = response.code === Code.Continue;
+  // 2.31 says that the server has not acted yet, so it is no answer to a whole request (RFC 7959 §2.9.1).
+  if (continues && !more && call.isBlockwise) {
+    call.end(Outcome.BadBlock);
+    return false;
+  }
   if (call.pending === 0) return true;
   const block = response.readUint(Option.Block1, 3);
   if (response.code === Code.RequestEntityTooLarge) return !trySmaller(call, response, block);
   if (!response.isSuccess) return true;
 
-  const more = call.has(Flag.More);
-  const continues = response.code === Code.Continue;
   // A server that answers a first block as if it were the whole body has not understood.
-  const understood = block < 0 ? continues === more : acknowledges(call, block) && (more || !continues);
+  const understood = block < 0 ? continues === more : acknowledges(call, block);
   if (call.has(Flag.Block1) && !understood) {
     call.end(Outcome.BadBlock);
     return false;

@@ -247,4 +247,13 @@ it("No-Response goes only with the last block", (bench, alice) => {
   bench.done("Sent");
 });
 
+test(
+  "2.31 Continue to a request that is whole is no success",
+  withBench((bench, alice) => {
+    bench.send({ method: Code.Put, payload: "on" });
+    alice.reply({ code: Code.Continue });
+    bench.done("BadBlock");
+  }),
+);
+
 test.run();
