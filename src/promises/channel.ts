@@ -2,7 +2,7 @@ import { CoapClient } from "../client/index.js";
 import { EndpointEvent } from "../endpoint/enums.js";
 import { type CoapEndpoint, Peer, type Tier } from "../index.js";
 import type { CoapTarget } from "../uri/index.js";
-import { SecurityError } from "./errors.js";
+import { CancelledError, SecurityError } from "./errors.js";
 import type { Job } from "./job.js";
 
 /** A running endpoint that a client sends on. */
@@ -45,6 +45,7 @@ export class Channel implements Tier {
   /** For each resource that is observed, the job that registers, and then those that share its values. */
   readonly observations = new Map<unknown, Job[]>();
   socketErrors = 0;
+  isClosed = false;
   private readonly alarms = new Set<Alarm>();
   private soonest = 0;
   private latestReason: string | undefined = undefined;
@@ -127,6 +128,9 @@ export class Channel implements Tier {
   }
 
   close(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    for (const job of this.waiting) job.stop(new CancelledError("the endpoint is closed"));
     this.polled.close();
     this.alarms.clear();
     this.transport.close?.();

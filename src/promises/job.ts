@@ -179,6 +179,7 @@ export class Job {
   }
 
   private enqueue(channel: Channel): void {
+    if (channel.isClosed) throw new CancelledError("the endpoint is closed");
     if (this.stopped || (this.kind.observe && this.share(channel))) return;
     channel.waiting.add(this);
     channel.startWaiting();
