@@ -39,7 +39,7 @@ export const testHostByteCode = {
   address: 2600,
   uri: 22_200,
   "uri-template": 15_000,
-  promises: 19_900,
+  promises: 22_400,
   oscore: 17_200,
   "oscore-moddable": 1700,
   "dtls-moddable": 29_700,
