@@ -10,7 +10,7 @@ export const firmware = {
   link: { ram: 1100, flash: 16_500 },
   uri: { ram: 400, flash: 44_600 },
   templates: { ram: 2200, flash: 22_500 },
-  promises: { ram: 8300, flash: 114_700 },
+  promises: { ram: 8300, flash: 116_200 },
   oscore: { ram: 4900, flash: 32_600 },
   dtls: { ram: 14_300, flash: 45_800 },
   device: { ram: 51_300, flash: 208_800 },
