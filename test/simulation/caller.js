@@ -25,10 +25,10 @@ export class Caller {
     });
   }
 
-  /** Sends a request of random make, and returns its job unless the client is full. */
-  start(target, kind = this.world.dice.pick(STORM_KINDS)) {
+  /** Sends a request of random make, or of the shape of an earlier job. Returns its job unless the client is full. */
+  start(target, kind = this.world.dice.pick(STORM_KINDS), shape = {}) {
     const { world, device } = this;
-    const job = new Job(this, target, kind);
+    const job = new Job(this, target, kind, shape);
     const description = job.describe();
     const free = this.client.free;
     job.call = this.client.send(new CoapRequest(description), target.peer);
@@ -77,13 +77,14 @@ class Job {
   /** How many bytes `onBlock` has collected. */
   collected = 0;
 
-  constructor(caller, target, kind) {
+  constructor(caller, target, kind, shape) {
     const { world, device } = caller;
     this.caller = caller;
     this.world = world;
     this.device = device;
     this.target = target;
     this.kind = kind;
+    this.shape = shape;
     this.id = world.jobs.push(this) - 1;
     this.startedAt = world.now;
     this.before = { service: target.service, evictions: target.endpoint?.counters.evictions };
@@ -136,13 +137,16 @@ class Job {
   }
 
   describeBody(description) {
-    const { world, kind } = this;
-    const { dice } = world;
-    const length = kind === "act" ? dice.between(SHORTEST, 16) : dice.pick([10, 32, 64, 64, 100, 130, 200]);
+    const { world, kind, shape } = this;
+    const { dice, stormy } = world;
+    shape.length ??= kind === "act" ? dice.between(SHORTEST, 16) : dice.pick([10, 32, 64, 64, 100, 130, 200]);
+    shape.method ??= dice.pick([Code.Post, Code.Post, Code.Post, Code.Put, kind === "act" ? Code.Fetch : Code.Put]);
+    if (stormy) description.blockSize = shape.blockSize ??= description.blockSize;
+    const { length } = shape;
     this.body = world.bodies.make(length, this);
     const { bytes } = this.body;
     description.target = TARGETS[kind];
-    description.method = dice.pick([Code.Post, Code.Post, Code.Post, Code.Put, kind === "act" ? Code.Fetch : Code.Put]);
+    description.method = shape.method;
     this.isSafe = description.method === Code.Fetch;
     if (dice.chance(0.7)) {
       description.payload = dice.chance(0.7) ? bytes : (message) => message.append(bytes);
@@ -235,7 +239,11 @@ class Job {
     this.device.log(`job ${this.id} ends: ${Outcome[outcome]}`);
     world.count(`outcome: ${Outcome[outcome]}`);
     this.check(this.explains(outcome), "outcome", `ended as ${Outcome[outcome]}, for which it had no cause`);
-    if (world.misbehaves("seen: a request sent from onEnd", 1)) this.caller.start(this.target);
+    // Another body to the same target, while blocks of this one may still be on their way.
+    if (world.stormy && world.dice.chance(this.body === undefined ? 0.05 : 0.3)) {
+      world.count("seen: a request sent from onEnd");
+      this.caller.start(this.target, this.kind, this.shape);
+    }
     if (world.misbehaves("fault: callback threw", 0.5)) throw MISHAP;
   }
 

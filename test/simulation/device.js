@@ -117,6 +117,8 @@ export class Device {
     };
     for (const { part, name, label } of COUNTERS) world.count(label, counters[part][name]);
     world.check(this.endpoint.counters.malformed + this.endpoint.counters.hookErrors === 0, "wire", "a bad datagram");
+    const forgot = this.settings.strictDuplicates && this.endpoint.counters.evictions > 0;
+    world.check(!forgot, "at most once", "a record was evicted in spite of strictDuplicates");
     this.socket.close();
     this.endpoint.onWake = undefined;
     this.endpoint = this.service = this.caller = undefined;

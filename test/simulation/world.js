@@ -85,7 +85,13 @@ export class World {
       if (dice.chance(0.4)) at = dice.between(0, this.stormMs);
       this.after(at + dice.pick([0, 0, 20, 700]), () => this.act());
     }
-    this.pass(this.stormMs + 700);
+    // A later change would cover for a notification that went missing, so the last ones come in a gust of their own.
+    const endMs = this.stormMs + dice.pick([700, 5000]);
+    for (const value of this.devices.flatMap((device) => device.values)) {
+      for (let left = dice.between(0, 3); left > 0; left--)
+        this.after(endMs - dice.between(0, 700), () => value.change());
+    }
+    this.pass(endMs);
   }
 
   changeWeather() {
@@ -186,7 +192,11 @@ export class World {
     this.expect(3 * (maxAge * 1000 + 15_000 + waitMs), isCurrent, "latest value", "did not register again");
     this.count("seen: observer current after healing", this.openJobs().length);
 
-    for (const device of this.devices) for (const value of device.values) value.change();
+    // The second change comes while the notification of the first is on its way.
+    for (const gapMs of [0, 5]) {
+      this.pass(gapMs);
+      for (const device of this.devices) for (const value of device.values) value.change();
+    }
     this.expect(4 * waitMs + 200_000, notified, "latest value", "missed a change on a sound network");
   }
 
@@ -214,7 +224,12 @@ export class World {
       if (observes) {
         job.value.change();
         job.check(this.pass(5000, done), "recovery", "was not notified on a sound network");
-        job.stop(false);
+        // By a deregistration, or by the reset of the next notification (RFC 7641 §3.6).
+        job.stop();
+        this.pass(1000);
+        job.value.change();
+        this.pass(1000);
+        job.check(target.service.server.observerCount === 0, "leak", "is still listed after it has left");
       }
       this.pass(this.times.lifetimeMs + 1000);
     }
