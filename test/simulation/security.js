@@ -16,7 +16,7 @@ function hkdf(secret, salt, info, length) {
 
 /** What one device keeps across its restarts: its store, and the record of what it has sealed and admitted. */
 export class Security {
-  storeFailures = 0;
+  storeIsBroken = false;
   records = new Map();
   nonces = new Set();
   admitted = new Set();
@@ -30,7 +30,7 @@ export class Security {
   /** Protects the device's new endpoint, and returns its context with each other device. */
   install(endpoint) {
     const { device, world } = this;
-    this.storeFailures = 0;
+    this.storeIsBroken = false;
     const oscore = new Oscore(endpoint, {
       crypto: { hkdf, importKey: (bytes) => this.importKey(bytes) },
       store: { open: (name) => this.open(name) },
@@ -81,11 +81,10 @@ export class Security {
       failure: "the simulation broke it",
       read: () => this.records.get(name),
       write: (record) => {
-        const fails = this.storeFailures > 0;
+        const fails = this.storeIsBroken;
         // A write that fails may have taken effect all the same.
         if (!fails || this.world.dice.chance(0.5)) this.records.set(name, record.slice());
         if (!fails) return true;
-        this.storeFailures--;
         this.world.count("fault: store failed");
         return false;
       },

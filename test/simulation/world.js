@@ -122,7 +122,7 @@ export class World {
     else if (roll < 95) this.stall(device);
     else if (roll < 97) device.socket.failSends(dice.between(1, 6));
     else if (roll < 98) device.socket.failReceives(dice.between(1, 3));
-    else if (device.security && roll < 99) device.security.storeFailures = dice.between(1, 4);
+    else if (device.security && roll < 99) this.breakStore(device, other);
     else this.switchOff(device);
   }
 
@@ -143,6 +143,17 @@ export class World {
     this.count(device.security ? "fault: restart with OSCORE" : "fault: restart");
     device.halt();
     this.after(this.dice.pick([0, 200, 5000]), () => device.boot());
+  }
+
+  /** A store often fails because the power is about to. */
+  breakStore(device, other) {
+    device.log("cannot write to its store");
+    device.security.storeIsBroken = true;
+    device.caller.start(other);
+    this.after(this.dice.pick([500, 5000, 20_000]), () => {
+      device.security.storeIsBroken = false;
+      if (this.stormy && device.isUp && this.dice.chance(0.5)) this.restart(device);
+    });
   }
 
   stall(device) {
@@ -170,7 +181,7 @@ export class World {
     network.delayMs = 10;
     for (const device of this.devices) {
       if (device.isUp) device.socket.failSends(0);
-      if (device.security) device.security.storeFailures = 0;
+      if (device.security) device.security.storeIsBroken = false;
     }
     this.pass(Math.max(...JITTERS_MS) + LONGEST_STALL_MS + 400);
     // Each call of a device may have to wait for the one before it, which may wait for an ACK and then a response.

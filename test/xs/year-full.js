@@ -1,3 +1,3 @@
 import { year } from "./year-scenario.js";
 
-export const fullYear = () => year(480_000, 1_000_000);
+export const fullYear = () => year(520_000, 1_000_000);
