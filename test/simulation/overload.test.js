@@ -120,12 +120,12 @@ test("a flood of POSTs pushes out its own records, so another peer's retransmiss
   assert.is(crowd.runs[1], 1);
 });
 
-test("an abandoned upload keeps its buffer from others only until transferTimeoutMs", () => {
+test("an abandoned upload keeps its buffer from others for only 10 s", () => {
   const crowd = new Crowd();
   const peer = guest(crowd);
   const upload = () => peer.send("/file", { method: Code.Put, payload: "x".repeat(48), blockSize: 16 });
   crowd.send(0, Ask.Upload);
-  crowd.network.run(92_000);
+  crowd.network.run(9000);
   upload();
   crowd.network.run(1100);
   assert.equal(peer.take(), [Code.ServiceUnavailable, "ErrorResponse"]);

@@ -6,13 +6,8 @@ export const PLANTS = [
     "core.duplicates.count > 0 && replayIfDuplicate(core, now)",
     "false",
   ],
-  [
-    "no check for a request in progress",
-    "endpoint/receive-request.ts",
-    "core.incomingBusy > 0 && isBeingServed(core)",
-    "false",
-  ],
-  ["an eviction that is not counted", "endpoint/duplicates.ts", "this.counters.evictions++", "{}"],
+  ["no check for a request in progress", "endpoint/receive-request.ts", "busy && isBeingServed(core)", "false"],
+  ["an eviction that is not counted", "endpoint/duplicates.ts", "counters.evictions++", "{}"],
   [
     "records that expire after ACK_TIMEOUT",
     "endpoint/core.ts",
@@ -25,7 +20,12 @@ export const PLANTS = [
     "this.finish(0);\n    return isReset",
     "if (isReset) this.core.incomingBusy++;\n    this.finish(0);\n    return isReset",
   ],
-  ["a plain time comparison in the endpoint", "endpoint/endpoint.ts", "((now - deadline) | 0) >= 0", "now >= deadline"],
+  [
+    "a plain time comparison in the endpoint",
+    "endpoint/endpoint.ts",
+    "((now - communication.deadline) | 0) >= 0",
+    "now >= communication.deadline",
+  ],
   [
     "a plain time comparison in the server",
     "server/timers.ts",
@@ -55,10 +55,10 @@ export const PLANTS = [
   [
     "no token check on a piggybacked response",
     "endpoint/receive-reply.ts",
-    "if (call.token.matches(message)) return",
+    "if (call.message.hasSameToken(message)) return",
     "return",
   ],
-  ["no token check on a separate response", "endpoint/receive-reply.ts", "!call.token.matches(message) || ", ""],
+  ["no token check on a separate response", "endpoint/receive-reply.ts", "!call.message.hasSameToken(message) || ", ""],
   ["no wake after changed()", "server/notifier.ts", "this.shared.endpoint.wake();", ""],
   [
     "a change during a notification is lost",
@@ -85,7 +85,7 @@ export const PLANTS = [
     "",
   ],
   ["uploads ignore Request-Tag", "server/transfers.ts", "case Option.RequestTag:", ""],
-  ["two uploads share a buffer", "server/uploads.ts", "if (!this.isTaken(policy.buffers[i])) ", ""],
+  ["two uploads share a buffer", "server/uploads.ts", "this.claimOn(policy.buffers[i])", "0"],
   [
     "an abandoned upload is never aborted",
     "server/transfers.ts",
