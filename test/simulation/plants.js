@@ -85,7 +85,7 @@ export const PLANTS = [
     "",
   ],
   ["uploads ignore Request-Tag", "server/transfers.ts", "case Option.RequestTag:", ""],
-  ["two uploads share a buffer", "server/uploads.ts", "this.claimOn(policy.buffers[i])", "0"],
+  ["two uploads share a buffer", "server/uploads.ts", "this.claimOn(policy.buffers[i])", "-1"],
   [
     "an abandoned upload is never aborted",
     "server/transfers.ts",
