@@ -42,6 +42,8 @@ function writeApp(name) {
 async function build(name) {
   await tool("mcconfig", ["-p", "lin", "-t", "build", "-o", output, writeApp(name)]);
   const folder = join(output, "tmp/lin/mc/release", name);
+  // The XS linker would keep every key of earlier builds that this file lists.
+  rmSync(join(folder, "modules/mc.xsi"), { force: true });
   const makefile = join(folder, "makefile");
   const make = (...args) => tool("make", ["-f", makefile, "PKGCONFIG=true", `C_FLAGS=${C_FLAGS}`, ...args]);
   const objects = found(readFileSync(makefile, "utf8"), /^\t\$\(TMP_DIR\)\/(\S+\.c\.o)\\?$/gm);
