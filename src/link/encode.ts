@@ -1,6 +1,7 @@
 import { utf8 } from "../wire/text.js";
 import { Char } from "./enums.js";
 import { isHref, isList, percentEscape, skipName, skipToken } from "./syntax.js";
+import { hex, lowerCaseName, quote } from "./text.js";
 
 /** The value of an attribute. `true` writes the name alone; `false` and `undefined` leave the attribute out. */
 export type LinkValue = string | number | boolean | undefined;
@@ -17,19 +18,9 @@ function escapeTarget(target: string): string {
       byte === Char.Percent
         ? percentEscape(bytes, at, bytes.length) >= 0
         : byte > Char.Space && byte < Char.Delete && !'"<>\\^`{|}'.includes(character);
-    return isSafe ? character : `%${(0x100 + byte).toString(16).slice(1).toUpperCase()}`;
+    return isSafe ? character : `%${hex(byte)}`;
   });
   return pieces.join("");
-}
-
-/** A quoted string of RFC 2616 §2.2, in which a control character needs a backslash too. */
-function quote(text: string): string {
-  const pieces = Array.from(text, (character) => {
-    const code = character.charCodeAt(0);
-    const isSpecial = code < Char.Space || code === Char.Delete || code === Char.Quote || code === Char.Backslash;
-    return isSpecial ? `\\${character}` : character;
-  });
-  return `"${pieces.join("")}"`;
 }
 
 function isToken(text: string): boolean {
@@ -37,19 +28,19 @@ function isToken(text: string): boolean {
   return text !== "" && bytes.length === text.length && skipToken(bytes, 0, bytes.length) === bytes.length;
 }
 
-function encodeValue(name: string, value: LinkValue): string {
+/** `known` is the name in lower case. */
+function encodeValue(name: string, known: string, value: LinkValue): string {
   const refuse = (cure: string): never => {
     throw new RangeError(`link attribute ${name} is ${typeof value === "string" ? quote(value) : value}; ${cure}`);
   };
   if (value === true) return `;${name}`;
   if (typeof value !== "string" && !Number.isFinite(value)) refuse("give a string, a finite number or a boolean");
   const text = String(value);
-  const known = name.toLowerCase();
-  if (known === "sz" && (text === "" || Array.from(text).some((digit) => !"0123456789".includes(digit)))) {
+  if (known === "sz" && (text === "" || Array.from(text).find((digit) => digit < "0" || digit > "9"))) {
     refuse("give a whole number of bytes");
   }
   // The grammar has no quoted form for these, and no other form for a title or an anchor.
-  const mustBeBare = known === "sz" || known === "hreflang" || name.endsWith("*");
+  const mustBeBare = known === "sz" || known === "hreflang" || name.includes("*");
   if (mustBeBare && !isToken(text)) refuse("it cannot be quoted, so percent-encode its spaces and punctuation");
   if (known === "anchor") return `;${name}="${escapeTarget(text)}"`;
   return `;${name}=${mustBeBare || (typeof value === "number" && known !== "title") ? text : quote(text)}`;
@@ -62,12 +53,13 @@ function encodeAttribute(name: string, given: LinkAttributes[string]): string {
   }
   if (isHref(bytes, 0, bytes.length))
     throw new RangeError("link attribute name href is reserved; give it as the target");
-  const values = [given].flat().filter((value) => value !== undefined && value !== false);
-  const parts = values.map((value) => encodeValue(name, value));
+  const values = (Array.isArray(given) ? given : [given]).filter((value) => value !== undefined && value !== false);
+  const known = lowerCaseName(bytes, 0, bytes.length);
+  const parts = values.map((value) => encodeValue(name, known, value));
   if (values.length < 2 || !isList(bytes, 0, bytes.length)) return parts.join("");
   if (values.includes(true))
     throw new RangeError(`link attribute ${name} has true in its list; give strings or numbers`);
-  return encodeValue(name, values.join(" "));
+  return encodeValue(name, known, values.join(" "));
 }
 
 /** One link as text. Allocates. @internal */
@@ -76,7 +68,7 @@ export function formatLink(target: string, attributes: LinkAttributes = {}): str
   if (typeof attributes !== "object" || attributes === null || Array.isArray(attributes)) {
     throw new TypeError('link attributes must be an object, such as { rt: "celsius" }');
   }
-  const parts = Object.entries(attributes).map(([name, value]) => encodeAttribute(name, value));
+  const parts = Object.keys(attributes).map((name) => encodeAttribute(name, attributes[name]));
   return `<${escapeTarget(target)}>${parts.join("")}`;
 }
 

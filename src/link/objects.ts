@@ -1,6 +1,7 @@
 import { readText, utf8 } from "../wire/text.js";
 import { formatLink, type LinkAttributes } from "./encode.js";
 import { LinkReader } from "./reader.js";
+import { quote } from "./text.js";
 
 /** A link as plain data. */
 export interface Link {
@@ -31,7 +32,7 @@ export function parseLinks(document: string | Uint8Array): Link[] {
   while (reader.nextLink()) links.push({ href: reader.targetText(), attributes: readAttributes(reader) });
   const at = reader.errorAt;
   if (at < 0) return links;
-  const found = at < bytes.length ? JSON.stringify(readText(bytes, at, Math.min(at + 16, bytes.length))) : "the end";
+  const found = at < bytes.length ? quote(readText(bytes, at, Math.min(at + 16, bytes.length)), true) : "the end";
   throw new SyntaxError(`link ${links.length + 1} is malformed at byte ${at}: did not expect ${found}`);
 }
 

@@ -3,6 +3,7 @@ import { Option } from "../wire/enums.js";
 import { readInteger, readText } from "../wire/text.js";
 import { Char, Escapes } from "./enums.js";
 import { closingQuote, isHref, isList, sameName, skipName, skipSpace, skipToken, spells } from "./syntax.js";
+import { lowerCaseName } from "./text.js";
 
 /**
  * Walks a link-format document (RFC 6690) where it lies, in time linear in its length. Make one at start-up and use it
@@ -141,7 +142,7 @@ export class LinkReader {
 
   /** The current attribute's name, in lower case. Allocates. */
   nameText(): string {
-    return readText(this.bytes, this.nameStart, this.nameEnd).toLowerCase();
+    return lowerCaseName(this.bytes, this.nameStart, this.nameEnd);
   }
 
   /** The current attribute's value as a string. Allocates. */

@@ -1,7 +1,7 @@
 // The grammar of RFC 6690 §2, over ranges of bytes. Nothing here allocates.
 import { Char, Escapes } from "./enums.js";
 
-function lowerCase(byte: number): number {
+export function lowerCase(byte: number): number {
   return byte >= 0x41 && byte <= 0x5a ? byte | 0x20 : byte;
 }
 

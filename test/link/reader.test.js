@@ -189,4 +189,11 @@ test("a link must pass every query of a request", () => {
   assert.equal(matching("?if=sensor&ct=40"), []);
 });
 
+test("an error shows a peer's control characters as their codes", () => {
+  assert.throws(
+    () => parseLinks('\x1b"a'),
+    (error) => error.message.endsWith('did not expect "\\x1B\\"a"'),
+  );
+});
+
 test.run();
