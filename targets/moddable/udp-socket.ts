@@ -1,6 +1,5 @@
 import type { Clock, MulticastSocket, Random } from "../../src/endpoint/socket.js";
-import { Peer } from "../../src/memory/peer.js";
-import { refuseOthers, whole } from "../moddable-common/options.js";
+import { Peer, refuseUnknown, setting } from "../../src/index.js";
 
 // The XS compiler binds these to C. A method whose whole body is `native(name).call(this, ...its parameters)` becomes
 // the C function itself, so such a method must do nothing else.
@@ -45,13 +44,13 @@ export class UdpSocket extends HostObject implements MulticastSocket {
   /** Opens the socket. Throws if an option is bad or the port is in use. */
   constructor(options: UdpSocketOptions = {}) {
     super();
-    const { port = 0, address = "::", receiveBytes, multicastHops = 1, ...others } = options;
-    refuseOthers(others, "port, address, receiveBytes and multicastHops");
+    const { port, address = "::", receiveBytes, multicastHops } = options;
+    refuseUnknown(options, "port, address, receiveBytes, multicastHops");
     this.port = this.open(
       address,
-      whole("port", port, 0, 65535),
-      receiveBytes === undefined ? 0 : whole("receiveBytes", receiveBytes, 256, 1 << 24),
-      whole("multicastHops", multicastHops, 1, 255),
+      setting("port", port, 0, 0, 65535),
+      setting("receiveBytes", receiveBytes, 0, 256, 1 << 24),
+      setting("multicastHops", multicastHops, 1, 1, 255),
     );
   }
 
@@ -76,10 +75,10 @@ export class UdpSocket extends HostObject implements MulticastSocket {
     return native<boolean>("xs_coap_socket_send").call(this, bytes, start, length, to);
   }
 
-  peer(address: string, port = 5683): Peer {
+  peer(address: string, port?: number): Peer {
     const peer = new Peer();
     this.parse(address, peer);
-    peer.port = whole("port", port, 0, 65535);
+    peer.port = setting("port", port, 5683, 0, 65535);
     return peer;
   }
 

@@ -5,8 +5,7 @@ import Time from "time";
 import { formatAddress, parsePeer } from "../../../src/address/index.js";
 import { ReceiveResult } from "../../../src/endpoint/enums.js";
 import type { Clock, DatagramSocket, Random } from "../../../src/endpoint/socket.js";
-import type { Peer } from "../../../src/memory/peer.js";
-import { refuseOthers, whole } from "../../moddable-common/options.js";
+import { type Peer, refuseUnknown, setting } from "../../../src/index.js";
 
 /** How an `Ecma419Socket` is opened. It always listens on every IPv4 address. */
 export interface Ecma419SocketOptions {
@@ -54,9 +53,9 @@ export class Ecma419Socket implements DatagramSocket {
 
   /** Opens the socket. Throws if an option is bad or the port is in use. */
   constructor(options: Ecma419SocketOptions = {}) {
-    const { port = 0, random = new GuessableRandom(), ...others } = options;
-    refuseOthers(others, "port and random");
-    whole("port", port, 0, 65535);
+    refuseUnknown(options, "port, random");
+    const port = setting("port", options.port, 0, 0, 65535);
+    const { random = new GuessableRandom() } = options;
     if (typeof random?.next !== "function") throw new TypeError("random must be an object with a method next()");
     this.random = random;
     this.port = this.open(port);
