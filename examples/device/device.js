@@ -4,14 +4,26 @@ import { CoapServer } from "static-coap/server";
 
 const SAMPLE_MS = 1000;
 
+// Small pools, for ESP32's default machine. Messages keep their full 1,152 bytes.
+const POOLS = Object.freeze({
+  // Every handler here answers at once, so requests take turns. A handler that defers needs one more while it waits.
+  incoming: 1,
+  // One for notifications, and one that a client on this endpoint can use meanwhile.
+  outgoing: 2,
+  // The latest PUTs and POSTs that are remembered, so that a copy of one does not run again.
+  duplicates: 16,
+});
+// One for each observable resource. A client that finds none free gets the value, but no notifications.
+const OBSERVERS = 2;
+
 /**
  * `hardware` has `readCelsius()` and `writeLed(on)`; `options` go to the endpoint.
  * Returns the endpoint, for a runner to poll, and the server, for more resources.
  */
 export function createDevice(socket, hardware, options) {
-  const endpoint = new CoapEndpoint({ socket, ...options });
+  const endpoint = new CoapEndpoint({ socket, ...POOLS, ...options });
   // No response here is long enough to need keeping, so that table is left out.
-  const server = new CoapServer({ endpoint, results: 0 });
+  const server = new CoapServer({ endpoint, observers: OBSERVERS, results: 0 });
   // Strings become bytes here, once. No handler allocates.
   const [ON, OFF] = ["on", "off"].map(utf8);
   let isOn = false;

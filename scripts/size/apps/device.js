@@ -1,4 +1,5 @@
-// The example device with a client on its endpoint. The client calls the device, so that the stack is really used.
+// The example device with a client on its endpoint. The client calls the device, one call at a time, so that the stack
+// is really used.
 import { Code, path } from "static-coap";
 import { CoapClient, CoapRequest } from "static-coap/client";
 import { run, UdpSocket } from "static-coap/moddable";
@@ -13,7 +14,7 @@ function fail(error) {
 export default () => {
   const socket = new UdpSocket({ address: "127.0.0.1" });
   const { endpoint } = createDevice(socket, { readCelsius: () => 21.5, writeLed() {} });
-  const client = new CoapClient(endpoint, { onError: fail });
+  const client = new CoapClient(endpoint, { calls: 1, onError: fail });
   const self = socket.peer("127.0.0.1", socket.port);
   const app = { busy: true, runner: run(endpoint, undefined, fail) };
   let sent = 0;
