@@ -3,6 +3,9 @@ import { CoapEndpoint, Code, Format, utf8 } from "static-coap";
 import { CoapServer } from "static-coap/server";
 
 const SAMPLE_MS = 1000;
+// Strings become bytes here, once, and stay in flash if this module is preloaded. No handler allocates.
+const ON = utf8("on");
+const OFF = utf8("off");
 
 // Small pools, for ESP32's default machine. Messages keep their full 1,152 bytes.
 const POOLS = Object.freeze({
@@ -24,8 +27,6 @@ export function createDevice(socket, hardware, options) {
   const endpoint = new CoapEndpoint({ socket, ...POOLS, ...options });
   // No response here is long enough to need keeping, so that table is left out.
   const server = new CoapServer({ endpoint, observers: OBSERVERS, results: 0 });
-  // Strings become bytes here, once. No handler allocates.
-  const [ON, OFF] = ["on", "off"].map(utf8);
   let isOn = false;
   let count = 0;
 
@@ -59,7 +60,7 @@ export function createDevice(socket, hardware, options) {
     post: (_request, response) => response.integer(++count),
   });
 
-  endpoint.attach(sampler(temperature, () => Math.round(hardware.readCelsius() * 10)));
+  endpoint.attach(new Sampler(temperature, hardware));
   return { endpoint, server };
 }
 
@@ -67,33 +68,39 @@ export function createDevice(socket, hardware, options) {
  * Reads a sensor once a second while its resource is observed, and reports each change. The endpoint drives it, so it
  * needs no timer of the platform, and a device that nobody observes sleeps.
  */
-function sampler(resource, read) {
-  let sampling = false;
-  let dueAt = 0;
-  let last = Number.NaN;
-
-  function nextTimeout(now) {
-    if (!sampling) {
-      dueAt = (now + SAMPLE_MS) | 0;
-      last = Number.NaN;
-    }
-    sampling = resource.observerCount > 0;
-    return sampling ? (dueAt - now) | 0 : Number.POSITIVE_INFINITY;
+class Sampler {
+  constructor(resource, hardware) {
+    this.resource = resource;
+    this.hardware = hardware;
+    this.sampling = false;
+    this.dueAt = 0;
+    this.last = Number.NaN;
   }
 
-  function process(now) {
-    if (nextTimeout(now) > 0) return false;
-    dueAt = (now + SAMPLE_MS) | 0;
-    const previous = last;
+  handle() {
+    return false;
+  }
+
+  nextTimeout(now) {
+    if (!this.sampling) {
+      this.dueAt = (now + SAMPLE_MS) | 0;
+      this.last = Number.NaN;
+    }
+    this.sampling = this.resource.observerCount > 0;
+    return this.sampling ? (this.dueAt - now) | 0 : Number.POSITIVE_INFINITY;
+  }
+
+  process(now) {
+    if (this.nextTimeout(now) > 0) return false;
+    this.dueAt = (now + SAMPLE_MS) | 0;
+    const previous = this.last;
     try {
-      last = read();
+      this.last = Math.round(this.hardware.readCelsius() * 10);
     } catch {
       // The handler meets the same fault, and its observers get 5.00.
-      last = Number.NaN;
+      this.last = Number.NaN;
     }
-    if (last !== previous) resource.changed();
+    if (this.last !== previous) this.resource.changed();
     return true;
   }
-
-  return { handle: () => false, process, nextTimeout };
 }
