@@ -129,7 +129,7 @@ export class CoapRequest<Argument = unknown> {
   /** A request like this one but for `changes`. Their `options` are added; `undefined` takes a setting away. Allocates. */
   with<Next extends Argument = Argument>(changes: RequestOptions<Next>): CoapRequest<Next> {
     const merged = { ...this.description, ...changes } as RequestOptions<Next>;
-    if (changes.options && this.description.options) merged.options = this.description.options.concat(changes.options);
+    if (changes.options && this.description.options) merged.options = [...this.description.options, ...changes.options];
     return new CoapRequest(merged);
   }
 }
@@ -208,7 +208,8 @@ function encodeOptions<Argument>(description: RequestOptions<Argument>): Encoded
   if (entries.length === 0) return undefined;
 
   const values = entries.map(([number, value]) => optionBytes(number, value));
-  const capacity = values.reduce((sum, value) => sum + value.length + 5, 4);
+  let capacity = 4;
+  for (const value of values) capacity += value.length + 5;
   const message = new Message(new Uint8Array(Math.min(capacity, 0xffff)));
   message.code = Code.Get;
   for (let i = 0; i < entries.length; i++) message.option(entries[i][0], values[i]);
@@ -222,7 +223,7 @@ function encodeOptions<Argument>(description: RequestOptions<Argument>): Encoded
 function optionBytes(number: number, value: OptionEntry[1] = 0): Uint8Array {
   if (value instanceof Uint8Array) return value;
   if (typeof value === "string") return utf8(value);
-  const bytes: number[] = [];
-  for (let rest = setting(`option ${number}`, value, 0, 0, 0xffffffff); rest > 0; rest >>>= 8) bytes.unshift(rest);
+  let bytes: number[] = [];
+  for (let rest = setting(`option ${number}`, value, 0, 0, 0xffffffff); rest > 0; rest >>>= 8) bytes = [rest, ...bytes];
   return Uint8Array.from(bytes);
 }
