@@ -58,6 +58,8 @@ export class CoapClient {
   private nextTag: number;
   /** @internal */
   readonly notes: Notes;
+  /** The block of an upload that is being written. @internal */
+  readonly slice = { offset: 0, size: 0, length: 0 };
   readonly counters: ClientCounters = { full: 0, highWater: 0, restarts: 0, stale: 0, dropped: 0, callbackErrors: 0 };
   /** How many calls it has. */
   readonly capacity: number;

@@ -51,7 +51,10 @@ export function writeBody(call: Call, message: Message): boolean {
 function writeRange(call: Call, message: Message, offset: number, limit: number): boolean {
   const payload = call.request.payload;
   if (payload === undefined) return readSource(call, message, offset, limit);
-  message.slice(offset, limit);
+  const slice = call.client.slice;
+  slice.offset = offset;
+  slice.size = limit;
+  message.slice(slice);
   if (payload instanceof Uint8Array) message.append(payload);
   else if (!call.rely(payload, message, call)) return false;
   if (offset > 0 && message.bodyLength !== call.sendTotal) call.end(Outcome.Invalid);

@@ -2,7 +2,7 @@ import { Peer } from "../memory/peer.js";
 import type { EncodedMessage } from "../wire/encoded-message.js";
 import type { Core } from "./core.js";
 import { BackoffStep } from "./enums.js";
-import { Backoff, type Transmission } from "./transmission.js";
+import { advanceBackoff, startBackoff, type Transmission } from "./transmission.js";
 
 /** What incoming and outgoing communications have in common. */
 export abstract class Communication {
@@ -21,7 +21,11 @@ export abstract class Communication {
   /** What ties a protected response to its request. Only `endpoint.protection` knows its meaning. */
   binding = 0;
   /** @internal */
-  protected readonly backoff = new Backoff();
+  retransmitAt = 0;
+  /** @internal */
+  remaining = 0;
+  /** @internal */
+  intervalMs = 0;
 
   /** @internal */
   constructor(core: Core) {
@@ -41,14 +45,13 @@ export abstract class Communication {
 
   /** @internal */
   protected startBackoff(transmission: Transmission): void {
-    this.backoff.start(transmission, this.core.clock.now(), this.core.random);
-    this.deadline = this.backoff.deadline;
+    this.deadline = startBackoff(this, transmission, this.core.clock.now(), this.core.random);
   }
 
   /** Sends a message again if the back-off allows it. @internal */
   protected retransmit(message: EncodedMessage, transmission: Transmission, now: number): BackoffStep {
-    const step = this.backoff.advance(transmission, now);
-    this.deadline = this.backoff.deadline;
+    const step = advanceBackoff(this, transmission, now);
+    this.deadline = this.retransmitAt;
     if (step === BackoffStep.Retransmit) {
       this.core.counters.retransmissions++;
       this.core.send(message, this.peer);

@@ -77,9 +77,17 @@ export class Core {
     const incoming = setting("incoming", options.incoming, 4, 0, 1024);
     const outgoing = setting("outgoing", options.outgoing, 4, 0, 1024);
     const size = setting("messageSize", options.messageSize, 1152, 32, 65507);
-    const records = setting("duplicates", options.duplicates, 4 * incoming || 1, 1, 16000);
-    const cells = cellsFor(setting("replyBytes", options.replyBytes, size + 32 * records, size, 1 << 26));
-    const idSpaces = setting("idSpaces", options.idSpaces, 2 * Math.max(incoming, outgoing, 1), 1, 4096);
+    const records = setting("duplicates", options.duplicates, 2 * incoming || 1, 1, 16000);
+    const cells = cellsFor(
+      setting(
+        "replyBytes",
+        options.replyBytes,
+        options.strictDuplicates ? size + 32 * records : Math.max(size, 64 * records),
+        size,
+        1 << 26,
+      ),
+    );
+    const idSpaces = setting("idSpaces", options.idSpaces, Math.max(incoming, outgoing, 2), 1, 4096);
     this.socket = options.socket;
     this.onDatagram = options.onDatagram;
     this.clock = options.clock ?? options.socket.clock;

@@ -1,5 +1,5 @@
 import type { EncodedMessage } from "../wire/encoded-message.js";
-import { Code, MessageType, Status } from "../wire/enums.js";
+import { Code, MessageType, Status, Wire } from "../wire/enums.js";
 import type { Message } from "../wire/message.js";
 import { Communication } from "./communication.js";
 import type { Core } from "./core.js";
@@ -57,18 +57,19 @@ export class IncomingCommunication extends Communication {
    * That saves a turn of the poll loop.
    */
   sendResponse(): Status {
-    const response = this.response;
+    const { response, core } = this;
     const { bytes, start } = response;
     const from = this.request.start;
     const first = bytes[from];
-    const ready = this.phase === IncomingState.Received && this.ackOwed && response.status === Status.Ok;
-    // A response that is protected, or whose header was changed by more than its code, takes the long way.
-    if (!ready || this.context !== 0 || bytes[start] !== first || !response.isResponse) return this.scheduleResponse();
+    const code = bytes[start + 1];
+    // A response that is separate or protected takes the long way.
+    if (this.phase !== IncomingState.Received || !this.ackOwed || this.context !== 0) return this.scheduleResponse();
+    // So does one that cannot be sent, or whose header was changed by more than its code.
+    if (response.status !== Status.Ok || !((Wire.ResponseClasses >> (code >> 5)) & 1) || bytes[start] !== first)
+      return this.scheduleResponse();
     bytes[start] = first | (MessageType.Acknowledgement << 4);
     bytes.copyWithin(start + 2, from + 2, from + 4);
-    if (this.retention === Retention.Firm) this.relax();
-    this.phase = IncomingState.SendingPiggybacked;
-    const core = this.core;
+    if (code === Code.Continue) this.relax();
     core.send(response, this.peer);
     this.finish(response.end - start);
     if (core.owed !== 0) core.onWake?.();

@@ -20,13 +20,13 @@ export interface EndpointOptions extends TransmissionOptions {
   outgoing?: number;
   /** The largest message, in bytes, from 32 to 65507. Default 1152. */
   messageSize?: number;
-  /** How many requests that must not run twice are remembered, from 1 to 16000. Default: 4 for each of `incoming`. */
+  /** How many requests that must not run twice are remembered, from 1 to 16000. Default: 2 for each of `incoming`. */
   duplicates?: number;
-  /** Room for the replies to remembered requests. At least `messageSize`; by default 32 more for each of `duplicates`. */
+  /** Room for the replies to remembered requests. At least `messageSize`; by default also 64 for each of `duplicates`. */
   replyBytes?: number;
   /** Refuse a request with 5.03 when there is no room to remember it, and never forget one early. Default false. */
   strictDuplicates?: boolean;
-  /** How many counters of message ids the peers are spread over, from 1 to 4096. Default: twice the larger pool. */
+  /** How many counters of message ids the peers are spread over, from 1 to 4096. Default: the size of the larger pool, and 2 at least. */
   idSpaces?: number;
   /** NSTART: how many unacknowledged messages one peer may have. Default 1. */
   nstart?: number;

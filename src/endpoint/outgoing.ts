@@ -5,7 +5,7 @@ import type { Message } from "../wire/message.js";
 import { Communication } from "./communication.js";
 import type { Core } from "./core.js";
 import { BackoffStep, EndpointEvent, Limit, OutgoingEvent, OutgoingState } from "./enums.js";
-import type { Transmission } from "./transmission.js";
+import { isWithinSpan, type Transmission } from "./transmission.js";
 
 /** What an idle communication holds. */
 export enum Remains {
@@ -93,10 +93,10 @@ export class OutgoingCommunication extends Communication {
   scheduleRetransmission(): Status {
     if (this.phase !== OutgoingState.SendingNon && this.phase !== OutgoingState.SendingPing) return Status.Forbidden;
     if (this.queued) return Status.Ok;
-    if (!this.backoff.canRetransmit(this.core.clock.now())) return Status.Forbidden;
+    if (this.remaining === 0 || !isWithinSpan(this, this.transmission, this.core.clock.now())) return Status.Forbidden;
     if (this.phase === OutgoingState.SendingNon) {
       this.repeatWanted = true;
-      this.deadline = this.backoff.deadline;
+      this.deadline = this.retransmitAt;
       this.core.onWake?.();
     }
     return Status.Ok;

@@ -57,41 +57,39 @@ export class Transmission {
   }
 }
 
-/** The retransmission timer: exponential back-off from a random first wait (RFC 7252 §4.2). */
-export class Backoff {
-  /** When `advance()` is next due. */
-  deadline = 0;
+/** Where a back-off stands. Whatever retransmits holds these fields itself, which saves it an object. */
+export interface BackoffState {
+  /** When the next step is due. */
+  retransmitAt: number;
   /** How many retransmissions are left. */
-  remaining = 0;
-  private intervalMs = 0;
-  private lastChance = 0;
+  remaining: number;
+  intervalMs: number;
+}
 
-  /** Call it at the first transmission. */
-  start(transmission: Transmission, now: number, random: Random): void {
-    const stretch = ((transmission.ackRandomFactor - 1) * (random.next() >>> 16)) / 0x10000;
-    this.intervalMs = (transmission.ackTimeoutMs * (1 + stretch)) | 0;
-    this.deadline = (now + this.intervalMs) | 0;
-    this.remaining = transmission.maxRetransmit;
-    this.lastChance = (now + transmission.maxTransmitSpanMs + Timing.ToleranceMs) | 0;
-  }
+/** Begins exponential back-off from a random first wait (RFC 7252 §4.2), and returns when it is first due. */
+export function startBackoff(state: BackoffState, transmission: Transmission, now: number, random: Random): number {
+  const stretch = ((transmission.ackRandomFactor - 1) * (random.next() >>> 16)) / 0x10000;
+  state.intervalMs = (transmission.ackTimeoutMs * (1 + stretch)) | 0;
+  state.remaining = transmission.maxRetransmit;
+  state.retransmitAt = (now + state.intervalMs) | 0;
+  return state.retransmitAt;
+}
 
-  /** Whether a retransmission is left, and there is still time for it. */
-  canRetransmit(now: number): boolean {
-    return this.remaining > 0 && ((now - this.lastChance) | 0) <= 0;
-  }
+/** Whether MAX_TRANSMIT_SPAN since the first transmission is not yet over. */
+export function isWithinSpan(state: BackoffState, transmission: Transmission, now: number): boolean {
+  const firstMs = state.intervalMs >> (transmission.maxRetransmit - state.remaining);
+  const startedAt = state.retransmitAt - (2 * state.intervalMs - firstMs);
+  return ((now - startedAt) | 0) <= transmission.maxTransmitSpanMs + Timing.ToleranceMs;
+}
 
-  /**
-   * Call it once `deadline` has passed. A late call skips retransmissions, so that they stay ACK_TIMEOUT apart and
-   * within MAX_TRANSMIT_SPAN.
-   */
-  advance(transmission: Transmission, now: number): BackoffStep {
-    while (this.remaining > 0) {
-      this.remaining--;
-      this.intervalMs *= 2;
-      this.deadline = (this.deadline + this.intervalMs) | 0;
-      if (((this.deadline - now) | 0) < transmission.ackTimeoutMs) continue;
-      return ((now - this.lastChance) | 0) > 0 ? BackoffStep.Wait : BackoffStep.Retransmit;
-    }
-    return ((this.deadline - now) | 0) > 0 ? BackoffStep.Wait : BackoffStep.GiveUp;
+/** A late call skips retransmissions, so that they stay ACK_TIMEOUT apart and within MAX_TRANSMIT_SPAN. */
+export function advanceBackoff(state: BackoffState, transmission: Transmission, now: number): BackoffStep {
+  while (state.remaining > 0) {
+    state.remaining--;
+    state.intervalMs *= 2;
+    state.retransmitAt = (state.retransmitAt + state.intervalMs) | 0;
+    if (((state.retransmitAt - now) | 0) < transmission.ackTimeoutMs) continue;
+    return isWithinSpan(state, transmission, now) ? BackoffStep.Retransmit : BackoffStep.Wait;
   }
+  return ((state.retransmitAt - now) | 0) > 0 ? BackoffStep.Wait : BackoffStep.GiveUp;
 }

@@ -15,7 +15,8 @@ export class CellPool {
   /** How many cells are free. */
   available: number;
   readonly capacity: number;
-  private readonly arena: Arena;
+  private readonly bytes: Uint8Array;
+  private readonly words: Int32Array;
   private readonly links: number;
   private readonly cells: number;
   private free = 0;
@@ -26,7 +27,8 @@ export class CellPool {
 
   /** Takes one word for each cell, beside its bytes. */
   constructor(arena: Arena, cellCount: number) {
-    this.arena = arena;
+    this.bytes = arena.bytes;
+    this.words = arena.words;
     this.available = this.capacity = cellCount;
     this.links = arena.takeWords(cellCount);
     this.cells = arena.takeBytes(cellCount << Cell.Shift);
@@ -35,7 +37,7 @@ export class CellPool {
 
   /** Copies a range of the arena, for which there must be room, and returns its first cell. */
   store(start: number, length: number): number {
-    const { bytes, words } = this.arena;
+    const { bytes, words } = this;
     const first = this.free;
     let cell = first;
     for (const end = start + length; start < end; start += Cell.Size) {
@@ -49,7 +51,7 @@ export class CellPool {
 
   /** Copies a stored string to a range of the arena. */
   load(cell: number, length: number, to: number): void {
-    const { bytes, words } = this.arena;
+    const { bytes, words } = this;
     for (; length > 0; length -= Cell.Size, to += Cell.Size) {
       const from = this.cells + (cell << Cell.Shift);
       bytes.copyWithin(to, from, from + Math.min(length, Cell.Size));
@@ -59,7 +61,7 @@ export class CellPool {
 
   release(first: number, length: number): void {
     if (length === 0) return;
-    const words = this.arena.words;
+    const words = this.words;
     let last = first;
     const count = cellsFor(length);
     for (let more = count - 1; more > 0; more--) last = words[this.links + last];

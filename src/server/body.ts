@@ -1,4 +1,4 @@
-import { blockValue, copyBytes, hashBytes, largestBlock, type Message, type Spill } from "../index.js";
+import { blockValue, copyBytes, hashBytes, largestBlock, type Message, type Slice } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import { Has, Room, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
@@ -12,7 +12,7 @@ export function writeETag(response: Message, tag: number): void {
 }
 
 function dropBody(response: Message): Message {
-  return response.slice(0, response.capacity).removeOptions(Option.ContentFormat);
+  return response.slice().removeOptions(Option.ContentFormat);
 }
 
 /** A hash of the payload of a message. */
@@ -41,10 +41,11 @@ export function namesETag(request: Exchange["request"], option: Option, response
  * Turns what a handler writes into one block of a response. The bytes outside the block pass through here: they count
  * towards the ETag, and are kept if the handler must not run again.
  */
-export class Body implements Spill {
+export class Body implements Slice {
   /** The block that was asked for. */
   offset = 0;
   size = 0;
+  length = 0;
   /** The length that was given to `range()`, or -1. */
   private total = -1;
   private sum = 0;
@@ -71,7 +72,7 @@ export class Body implements Spill {
     if (this.result !== undefined) this.discard();
     this.total = -1;
     this.sum = 0;
-    this.exchange.response.slice(this.offset, this.size, this);
+    this.exchange.response.slice(this);
   }
 
   range(total: number): number {
@@ -82,18 +83,19 @@ export class Body implements Spill {
     }
     if (this.runsOnce) return total;
     this.total = total;
-    response.slice(0, this.size);
+    response.slice(this);
+    this.length = this.offset;
     return this.lengthWithin(total);
   }
 
-  byte(position: number, value: number): void {
+  spillByte(position: number, value: number): void {
     // What `hashBytes()` adds for one byte.
     this.sum = (this.sum + scramble(position * 257 + (value & 0xff))) | 0;
     const kept = this.keep(position + 1);
     if (kept !== undefined) kept[position] = value;
   }
 
-  bytes(position: number, source: Uint8Array, start: number, end: number): void {
+  spill(position: number, source: Uint8Array, start: number, end: number): void {
     const kept = this.keep(position + end - start);
     if (kept !== undefined) copyBytes(kept, position, source, start, end);
     if (this.exchange.response.optionMask & Has.ETag) return;
@@ -106,18 +108,20 @@ export class Body implements Spill {
   /** Gives what the handler wrote its options, or replaces it with the right error. */
   close(): void {
     const exchange = this.exchange;
-    const { request, response, resource, format } = exchange;
+    const { response, resource } = exchange;
     const code = response.code;
     if (code >> 5 === 2) {
       const represents = code === Code.Content;
-      if (format >= 0 && (response.optionMask & Has.ContentFormat) === 0) {
-        if (represents || response.bodyLength > 0) response.uintOption(Option.ContentFormat, format);
+      if (exchange.format >= 0 && (response.optionMask & Has.ContentFormat) === 0) {
+        if (represents || response.bodyLength > 0) response.format(exchange.format);
       }
       if (resource.maxAge >= 0 && represents && !response.hasOption(Option.MaxAge)) {
         response.uintOption(Option.MaxAge, resource.maxAge);
       }
-      const plain = (request.optionMask & ~Has.UriPath) === 0 && this.total < 0 && !resource.tagged;
-      if ((!plain || response.bodyLength > this.size) && response.status === Status.Ok) this.describe(represents);
+      const asksMore = exchange.request.optionMask & Has.BodyOptions;
+      if (asksMore || this.length > this.size || this.total >= 0 || resource.tagged) {
+        if (response.status === Status.Ok) this.describe(represents);
+      }
     } else if (!response.isResponse) response.status = Status.Invalid;
     else this.closeError();
     if (this.result !== undefined) this.discard();
@@ -146,7 +150,7 @@ export class Body implements Spill {
     let sum = resource.version;
     if (this.total < 0) sum = this.sum + hashBytes(response.bytes, response.payloadStart, response.end, this.offset);
     else if (request.code === Code.Fetch) sum += hashPayload(request);
-    writeETag(response, scramble(scramble(sum + response.contentFormat) + this.length));
+    writeETag(response, scramble(scramble(sum + response.contentFormat) + this.fullLength));
   }
 
   /** Adds Block2 and Size2 for a body of `total` bytes. Returns false if the block lies beyond it, after making that 4.02. */
@@ -179,9 +183,9 @@ export class Body implements Spill {
   private describe(represents: boolean): void {
     const exchange = this.exchange;
     const { request, response, resource } = exchange;
-    const total = this.length;
+    const total = this.fullLength;
     const expected = this.lengthWithin(total);
-    if (response.payloadLength !== expected || (this.total >= 0 && response.bodyLength !== expected)) {
+    if (response.payloadLength !== expected || (this.total >= 0 && response.bodyLength !== this.offset + expected)) {
       exchange.fail(WRONG_LENGTH);
       return;
     }
@@ -230,7 +234,7 @@ export class Body implements Spill {
     return request.code !== Code.Fetch || (request.optionMask & Has.Block1) !== 0;
   }
 
-  private get length(): number {
+  private get fullLength(): number {
     return this.total < 0 ? this.exchange.response.bodyLength : this.total;
   }
 

@@ -7,9 +7,12 @@ export enum Has {
   Observe = 0x40,
   UriPath = 0x800,
   ContentFormat = 0x1000,
+  Accept = 0x20000,
   Block2 = 0x800000,
   Block1 = 0x8000000,
   Size2 = 0x10000000,
+  /** What a request can ask of a body. */
+  BodyOptions = ETag | Accept | Block2 | Size2,
 }
 
 /** Why a handler runs. @internal */

@@ -189,7 +189,7 @@ export class Exchange {
   negotiate(): boolean {
     const formats = this.resource.formats;
     const accept = this.request.readUint(Option.Accept);
-    this.format = formats === undefined ? -1 : accept < 0 ? formats[0] : accept;
+    this.format = formats === undefined || accept < 0 ? this.resource.format : accept;
     return formats === undefined || accept < 0 || formats.includes(accept);
   }
 

@@ -1,11 +1,13 @@
 import { BackoffStep, Limit } from "../endpoint/enums.js";
 import {
+  advanceBackoff,
   hashBytes,
   type IncomingCommunication,
   type Message,
   type OutgoingCommunication,
   type Peer,
   setting,
+  startBackoff,
 } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import { Stage } from "./enums.js";
@@ -148,8 +150,8 @@ export class Notifier {
     } else if (id === observer.earlierId) {
       // RFC 7641 §4.5.2: the client lacks the latest value, but it is there. So it gets a full set of attempts again.
       observer.earlierId = -1;
-      client.backoff.start(this.shared.endpoint.transmission, now, this.shared.endpoint.random);
-      this.shared.timers.set(observer, client.backoff.deadline);
+      startBackoff(client, this.shared.endpoint.transmission, now, this.shared.endpoint.random);
+      this.shared.timers.set(observer, client.retransmitAt);
     } else return false;
     return true;
   }
@@ -163,18 +165,18 @@ export class Notifier {
       this.enqueue(observer, now);
       return;
     }
-    if (client.confirming && client.backoff.remaining === 0) {
+    if (client.confirming && client.remaining === 0) {
       counters.observerTimeouts++;
       this.remove(observer);
       return;
     }
     const waitMs = endpoint.outgoingFree > 0 ? endpoint.waitMs(client.peer) : Number.POSITIVE_INFINITY;
-    const call = waitMs === 0 ? endpoint.prepare(client.peer) : undefined;
+    const call = waitMs === 0 ? endpoint.prepare(client.peer, this.observers.requestOf(observer)) : undefined;
     if (call === undefined) {
       timers.set(observer, now + (waitMs > 0 && waitMs < Number.POSITIVE_INFINITY ? waitMs : Observe.RetryMs));
-    } else if (!client.confirming || client.backoff.advance(endpoint.transmission, now) === BackoffStep.Retransmit) {
+    } else if (!client.confirming || advanceBackoff(client, endpoint.transmission, now) === BackoffStep.Retransmit) {
       this.transmit(observer, call, now);
-    } else timers.set(observer, client.backoff.deadline);
+    } else timers.set(observer, client.retransmitAt);
   }
 
   private transmit(observer: Observer, call: OutgoingCommunication, now: number): void {
@@ -211,13 +213,13 @@ export class Notifier {
       observer.messageId = call.messageId;
     }
     if (confirmable) {
-      if (!client.confirming) client.backoff.start(endpoint.transmission, now, endpoint.random);
+      if (!client.confirming) startBackoff(client, endpoint.transmission, now, endpoint.random);
       client.confirming = true;
       client.repeated = repeats;
       client.sentAt = now;
       client.quietUntil = (now + 1) | 0;
       observer.credit = this.settings.confirmEvery - 1;
-      timers.set(observer, client.backoff.deadline);
+      timers.set(observer, client.retransmitAt);
     } else {
       observer.credit--;
       client.quietUntil = (now + (client.rttMs || 1)) | 0;
@@ -229,24 +231,25 @@ export class Notifier {
   private retry(observer: Observer, now: number): void {
     const { endpoint, timers } = this.shared;
     const client = observer.client;
-    if (!client.confirming) client.backoff.start(endpoint.transmission, now, endpoint.random);
+    if (!client.confirming) startBackoff(client, endpoint.transmission, now, endpoint.random);
     client.confirming = client.repeated = true;
     if (observer.messageId >= 0) observer.earlierId = observer.messageId;
     observer.messageId = -1;
-    timers.set(observer, client.backoff.deadline);
+    timers.set(observer, client.retransmitAt);
   }
 
-  /** Writes the current representation, or the error that ends the observation. */
+  /** Writes the current representation, or the error that ends the observation. The view is on its request. */
   private render(observer: Observer, call: OutgoingCommunication): void {
     const { exchange } = this;
     const resource = observer.resource;
-    const request = this.observers.requestOf(observer);
+    const request = this.observers.view;
     const response = call.message;
     call.context = observer.context;
     call.binding = observer.binding;
-    response.token(request.bytes, request.tokenStart, request.tokenStart + request.tokenLength);
-    response.code = observer.farewell || (resource.isOn ? Code.Content : Code.NotFound);
-    if (response.code !== Code.Content) return;
+    if (observer.farewell !== Code.Empty || !resource.isOn) {
+      response.code = observer.farewell || Code.NotFound;
+      return;
+    }
 
     exchange.via = call;
     exchange.request = request;

@@ -1,4 +1,4 @@
-import { Backoff, EncodedMessage, equalBytes, Message, Peer } from "../index.js";
+import { type BackoffState, EncodedMessage, equalBytes, Message, Peer } from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import type { Exchange } from "./exchange.js";
 import type { Notifier } from "./notifier.js";
@@ -7,7 +7,7 @@ import { type Shared, UNSET } from "./shared.js";
 import { Timer } from "./timers.js";
 
 /** A peer that observes. It has one notification outstanding at a time, whatever it observes (RFC 7641 §4.5.1). */
-export class Client {
+export class Client implements BackoffState {
   /** The observer whose turn it is, and behind it those that wait for theirs. */
   first: Observer | undefined = undefined;
   last: Observer | undefined = undefined;
@@ -21,7 +21,9 @@ export class Client {
   sentAt = 0;
   repeated = false;
   readonly peer = new Peer();
-  readonly backoff = new Backoff();
+  retransmitAt = 0;
+  remaining = 0;
+  intervalMs = 0;
   /** All its observers. */
   observers: Observer | undefined = undefined;
   /** The next in its bucket, or in the free list. */
@@ -97,7 +99,7 @@ export class Observers {
   private freeObserver: Observer | undefined = undefined;
   /** A request is written at the start of the store, and then moved to its observer's part. */
   private readonly draft: Message;
-  private readonly view: EncodedMessage;
+  readonly view: EncodedMessage;
   private readonly shared: Shared;
 
   constructor(shared: Shared, notifier: Notifier, capacity: number, requestSize: number) {

@@ -37,8 +37,10 @@ export class Resource {
   isOn: boolean;
   /** By method code. @internal */
   readonly handlers: readonly (Handler | undefined)[];
-  /** Whether even a bare GET needs checks. @internal */
-  readonly guarded: boolean;
+  /** The handler of GET, unless even a bare one needs checks. @internal */
+  readonly openGet: Handler | undefined;
+  /** The first of `formats`, or -1. @internal */
+  readonly format: number;
   /** @internal */
   readonly formats: readonly number[] | undefined;
   /** @internal */
@@ -95,7 +97,8 @@ export class Resource {
     this.upload = options.upload === undefined ? undefined : new UploadPolicy(options.upload);
     this.needs = protections(options.secure);
     this.freshMs = setting("freshMs", options.freshMs, 0, 1, 600_000);
-    this.guarded = this.needs !== 0 || this.freshMs !== 0;
+    this.openGet = this.needs === 0 && this.freshMs === 0 ? this.handlers[Code.Get] : undefined;
+    this.format = this.formats?.[0] ?? -1;
     this.multicast = flag("multicast", options.multicast) ?? false;
     this.confirmable = flag("confirmable", options.confirmable);
     this.path = path;

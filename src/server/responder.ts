@@ -45,40 +45,47 @@ export class Responder {
   }
 
   serve(incoming: IncomingCommunication): void {
-    const first = this.exchanges[0];
-    const exchange = first.via === incoming ? first : this.exchangeOf(incoming);
-    const { request, response } = incoming;
-    const mask = request.optionMask;
-    const proxied = mask < 0 && (request.hasOption(Option.ProxyUri) || request.hasOption(Option.ProxyScheme));
-    const resource = proxied ? this.proxy : (this.router.find(request) ?? this.fallback);
+    const request = incoming.request;
+    let exchange = this.exchanges[0];
+    if (exchange.via !== incoming) exchange = this.exchangeOf(incoming);
     exchange.request = request;
-    exchange.response = response;
-    exchange.run = Run.Idle;
+    exchange.response = incoming.response;
     exchange.stage = Stage.Answer;
     exchange.upload = undefined;
     exchange.silent = false;
+    const resource = this.router.find(request);
+    // Most requests are a GET with nothing but a path, which no check can refuse.
+    const handler = request.optionMask === Has.UriPath && request.code === Code.Get ? resource?.openGet : undefined;
+    if (handler === undefined || incoming.multicast || incoming.context !== 0) {
+      this.serveWithChecks(exchange, resource ?? this.fallback);
+      return;
+    }
+    const body = exchange.body;
+    exchange.resource = resource as Resource;
+    exchange.format = (resource as Resource).format;
+    body.offset = 0;
+    body.size = this.shared.blockSize;
+    if (!exchange.call(handler)) return;
+    body.close();
+    // Nothing that send() looks for can apply, unless the handler or the server's settings asked for it.
+    if (exchange.silent || this.amplification !== 0 || incoming.sendResponse() !== Status.Ok) this.send(exchange);
+  }
+
+  private serveWithChecks(exchange: Exchange, routed: Resource | undefined): void {
+    const request = exchange.request;
+    const incoming = exchange.via as IncomingCommunication;
+    const mask = request.optionMask;
+    const proxied = mask < 0 && (request.hasOption(Option.ProxyUri) || request.hasOption(Option.ProxyScheme));
+    const resource = proxied ? this.proxy : routed;
+    exchange.run = Run.Idle;
     if (resource === undefined || !resource.isOn) {
       exchange.refuse(proxied ? Code.ProxyingNotSupported : Code.NotFound);
       this.send(exchange);
       return;
     }
     exchange.resource = resource;
-    const method = request.code;
-    const handler = resource.handlers[method];
-    // Most requests are a GET with nothing but a path, which no check can refuse.
-    const bare = method === Code.Get && mask === Has.UriPath && !resource.guarded && !incoming.multicast;
-    if (bare && handler !== undefined && incoming.context === 0) {
-      const { body } = exchange;
-      const { formats } = resource;
-      exchange.format = formats === undefined ? -1 : formats[0];
-      body.offset = 0;
-      body.size = this.shared.blockSize;
-      if (!exchange.call(handler)) return;
-      body.close();
-      // Nothing that send() looks for can apply, unless the handler or the server's settings asked for it.
-      const direct = !exchange.silent && this.amplification === 0 && incoming.sendResponse() === Status.Ok;
-      if (!direct) this.send(exchange);
-    } else if (incoming.multicast && (!resource.multicast || mask & Has.Block1)) incoming.scheduleNoResponse();
+    const handler = resource.handlers[request.code];
+    if (incoming.multicast && (!resource.multicast || mask & Has.Block1)) incoming.scheduleNoResponse();
     else if (this.admit(exchange, handler) && this.takeBlocks(exchange)) this.start(exchange, handler as Handler);
     else this.send(exchange);
   }

@@ -115,22 +115,26 @@ export class Router {
 
   /** The most specific resource that is switched on. */
   find(request: EncodedMessage): Resource | undefined {
-    const { bytes, start, optionMask } = request;
-    let from = start + 5 + (bytes[start] & 15);
+    const bytes = request.bytes;
+    let from = request.start + 5 + (bytes[request.start] & 15);
     let to = request.optionsEnd;
     let firstLength = bytes[from - 1] & 15;
     // When Uri-Path is the only option, its place is known without a walk.
-    if (optionMask !== Has.UriPath || firstLength > 12) {
+    if (request.optionMask !== Has.UriPath || firstLength > 12) {
       let cursor = request.firstOption(Option.UriPath);
       from = to = cursor === 0 ? 0 : request.optionStart(cursor);
-      firstLength = cursor === 0 ? 0 : request.optionLength(cursor);
+      firstLength = request.optionLength(cursor);
       for (; cursor !== 0; cursor = request.nextRepeat(cursor)) to = request.optionEnd(cursor);
     }
-    for (let route = this.literals.get(hashBytes(bytes, from, to, 0)); route !== undefined; route = route.next) {
-      const key = route.bytes;
-      if (route.firstLength !== firstLength || key.length !== to - from) continue;
-      if (equalBytes(key, 0, bytes, from, to - from) && route.resource.isOn) return route.resource;
+    let route = this.literals.get(hashBytes(bytes, from, to, 0));
+    for (; route !== undefined; route = route.next) {
+      if (route.firstLength !== firstLength || route.bytes.length !== to - from) continue;
+      if (equalBytes(route.bytes, 0, bytes, from, to - from) && route.resource.isOn) return route.resource;
     }
+    return this.findPattern(request);
+  }
+
+  private findPattern(request: EncodedMessage): Resource | undefined {
     for (let i = 0; i < this.shapes.length; i++) {
       const shape = this.shapes[i];
       for (let route = this.patterns.get(shape.hash(request)); route !== undefined; route = route.next) {

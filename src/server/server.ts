@@ -27,13 +27,14 @@ class ServerTier implements Tier {
   }
 
   handle(event: number): boolean {
-    if (event === IncomingEvent.Success) return false;
+    if (event !== IncomingEvent.Request) return this.handleOther(event);
+    this.responder.serve(this.shared.endpoint.incoming);
+    return true;
+  }
+
+  private handleOther(event: number): boolean {
     const responder = this.responder;
     const endpoint = this.shared.endpoint;
-    if (event === IncomingEvent.Request) {
-      responder.serve(endpoint.incoming);
-      return true;
-    }
     const notifier = responder.notifier;
     switch (event) {
       case OutgoingEvent.NotificationRst:

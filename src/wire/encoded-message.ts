@@ -256,8 +256,13 @@ export class EncodedMessage {
 
   /** The value of an integer option, or -1 if it is absent or longer than `maxLength` bytes (RFC 7252 §5.4.3). */
   readUint(number: number, maxLength = 4): number {
+    if ((this.optionMask & (number < 31 ? 1 << number : Wire.HighOptions)) === 0) return -1;
     const cursor = this.firstOption(number);
-    return cursor === 0 || this.optionLength(cursor) > maxLength ? -1 : this.optionUint(cursor);
+    const length = this.optionLength(cursor);
+    if (cursor === 0 || length > maxLength) return -1;
+    let value = 0;
+    for (let at = this.optionStart(cursor), end = at + length; at < end; at++) value = value * 256 + this.bytes[at];
+    return value;
   }
 
   /** The Content-Format, or -1. */

@@ -116,6 +116,4 @@ export enum Wire {
   HighOptions = -0x80000000,
   /** In a mask of options, the bits that may stand for a critical one other than Uri-Path. */
   CriticalButPath = -0x55555d56,
-  /** A body position that no slice reaches. */
-  Unbounded = 0x7fffffff,
 }

@@ -1,6 +1,6 @@
 import { copyBytes } from "../bytes/index.js";
 import { EncodedMessage, optionBit } from "./encoded-message.js";
-import { Code, MessageType, Option, Status, Wire } from "./enums.js";
+import { Code, Format, MessageType, Option, Status, Wire } from "./enums.js";
 import { utf8 } from "./text.js";
 
 function headerLength(delta: number, length: number): number {
@@ -25,11 +25,16 @@ function bytesOf(value: Uint8Array | string): Uint8Array {
   return (value as Uint8Array).BYTES_PER_ELEMENT === 1 ? (value as Uint8Array) : utf8(value as string);
 }
 
-/** Sees what a `slice()` does not keep. A position counts from the start of the body. */
-export interface Spill {
-  byte(position: number, value: number): void;
-  /** A run of bytes that lies outside the slice, wholly or in part. */
-  bytes(position: number, source: Uint8Array, start: number, end: number): void;
+/** The part of a body that a message keeps. Any object with these three numbers will do. */
+export interface Slice {
+  readonly offset: number;
+  readonly size: number;
+  /** How much of the body has been written, in the slice or not. The message keeps it up to date. */
+  length: number;
+  /** Sees a byte that lies outside the slice. A position counts from the start of the body. */
+  spillByte?(position: number, value: number): void;
+  /** Sees a run of bytes that lies outside the slice, wholly or in part. */
+  spill?(position: number, source: Uint8Array, start: number, end: number): void;
 }
 
 /**
@@ -42,13 +47,8 @@ export interface Spill {
 export class Message extends EncodedMessage {
   /** `Ok`, or why a write failed. */
   status: Status = Status.Ok;
-  /** How many payload bytes were written, those outside a `slice()` included. */
-  bodyLength = 0;
   private limit: number;
-  private lastOption = 0;
-  private sliceStart = 0;
-  private sliceEnd: number = Wire.Unbounded;
-  private spill: Spill | undefined = undefined;
+  private window: Slice | undefined = undefined;
 
   /** Makes an empty, confirmable message in a range of `bytes`. With `existingLength`, edits the one there. */
   constructor(bytes: Uint8Array, start = 0, capacity = bytes.length - start, existingLength?: number) {
@@ -70,12 +70,7 @@ export class Message extends EncodedMessage {
       this.reset();
     }
     this.status = valid ? Status.Ok : Status.Invalid;
-    this.sliceStart = this.lastOption = 0;
-    this.sliceEnd = Wire.Unbounded;
-    this.bodyLength = this.payloadLength;
-    for (let cursor = this.firstOption(); cursor !== 0; cursor = this.nextOption(cursor)) {
-      this.lastOption = this.optionNumber(cursor);
-    }
+    this.window = undefined;
     return valid;
   }
 
@@ -98,8 +93,8 @@ export class Message extends EncodedMessage {
   reset(): this {
     const start = this.start;
     this.end = this.optionsEnd = start + Wire.HeaderLength + (this.bytes[start] & 15);
-    this.optionMask = this.bodyLength = this.lastOption = this.sliceStart = 0;
-    this.sliceEnd = Wire.Unbounded;
+    this.optionMask = 0;
+    this.window = undefined;
     this.status = Status.Ok;
     return this;
   }
@@ -110,8 +105,8 @@ export class Message extends EncodedMessage {
     copyBytes(bytes, start, request.bytes, request.start, request.start + Wire.HeaderLength + tokenLength);
     bytes[start + 1] = code;
     this.end = this.optionsEnd = start + Wire.HeaderLength + tokenLength;
-    this.optionMask = this.bodyLength = this.lastOption = this.sliceStart = this.status = 0;
-    this.sliceEnd = Wire.Unbounded;
+    this.optionMask = this.status = 0;
+    this.window = undefined;
   }
 
   override get type(): MessageType {
@@ -143,6 +138,11 @@ export class Message extends EncodedMessage {
   /** The most bytes that the whole message can take. */
   get capacity(): number {
     return this.limit - this.start;
+  }
+
+  /** How many payload bytes were written, those outside a `slice()` included. */
+  get bodyLength(): number {
+    return this.window === undefined ? this.payloadLength : this.window.length;
   }
 
   /** How many more bytes of payload fit. */
@@ -183,7 +183,7 @@ export class Message extends EncodedMessage {
   uintOption(number: number, value: number): this {
     if (value >>> 0 !== value) this.status = Status.Invalid;
     else {
-      if (number <= this.lastOption) this.removeOptions(number);
+      if (this.optionMask & (number < 31 ? 1 << number : Wire.HighOptions)) this.removeOptions(number);
       let length = value === 0 ? 0 : value < 0x100 ? 1 : value < 0x10000 ? 2 : value < 0x1000000 ? 3 : 4;
       let at = this.openOption(number, length);
       if (at >= 0) while (length-- > 0) this.bytes[at++] = value >>> (8 * length);
@@ -193,7 +193,17 @@ export class Message extends EncodedMessage {
 
   /** Sets the Content-Format. */
   format(format: number): this {
-    return this.uintOption(Option.ContentFormat, format > 0xffff ? -1 : format);
+    const { bytes, end, optionsEnd: at } = this;
+    // Plain text, as the only option of a response, is the most common by far, and takes one byte.
+    if (format !== Format.Text || this.optionMask !== 0 || end === this.limit) {
+      return this.uintOption(Option.ContentFormat, format > 0xffff ? -1 : format);
+    }
+    bytes.copyWithin(at + 1, at, end);
+    bytes[at] = Option.ContentFormat << 4;
+    this.end = end + 1;
+    this.optionsEnd = at + 1;
+    this.optionMask = 1 << Option.ContentFormat;
+    return this;
   }
 
   /** Adds every option of another message, such as a `path()`, or only those with one number. */
@@ -215,19 +225,18 @@ export class Message extends EncodedMessage {
 
   /** Makes room for an option's value, and returns where it goes, or -1. */
   private openOption(number: number, length: number): number {
-    const delta = number - this.lastOption;
+    const mask = this.optionMask;
     const at = this.optionsEnd;
-    const end = this.end + 1 + length;
-    // Most options go last, and have a header of one byte.
-    if ((delta & 15) !== delta || delta > 12 || length > 12 || number > 30 || end > this.limit)
+    // Most options have a low number and a short value, and go last.
+    if (number >>> 0 > 30 || (number | 0) !== number || length > 12 || mask >>> number > 1)
       return this.insertOption(number, length);
-    if (at < this.end) this.bytes.copyWithin(at + 1 + length, at, this.end);
-    this.bytes[at] = (delta << 4) | length;
-    this.end = end;
-    this.optionsEnd = at + 1 + length;
-    this.optionMask |= 1 << number;
-    this.lastOption = number;
-    return at + 1;
+    const delta = mask === 0 ? number : number - 31 + Math.clz32(mask);
+    const size = delta > 12 ? 2 + length : 1 + length;
+    if (!this.splice(at, 0, size)) return -1;
+    this.optionMask = mask | (1 << number);
+    this.bytes[at] = (delta > 12 ? 0xd0 : delta << 4) | length;
+    if (delta > 12) this.bytes[at + 1] = delta - 13;
+    return at + size - length;
   }
 
   private insertOption(number: number, length: number): number {
@@ -235,20 +244,15 @@ export class Message extends EncodedMessage {
       this.status = Status.Invalid;
       return -1;
     }
-    let at = this.optionsEnd;
-    let previous = this.lastOption;
-    let next = 0;
-    if (number < previous) {
-      at = this.tokenStart + this.tokenLength;
-      previous = 0;
-      for (next = this.firstOption(); this.optionNumber(next) <= number; next = this.nextOption(next)) {
-        previous = this.optionNumber(next);
-        at = this.optionEnd(next);
-      }
+    let at = this.start + Wire.HeaderLength + (this.bytes[this.start] & 15);
+    let previous = 0;
+    let next = this.firstOption();
+    for (; next !== 0 && next >>> 16 <= number; next = this.nextOption(next)) {
+      previous = next >>> 16;
+      at = this.optionEnd(next);
     }
     const size = headerLength(number - previous, length) + length;
     if (!(next === 0 ? this.splice(at, 0, size) : this.spliceBefore(next, at, size, number))) return -1;
-    if (next === 0) this.lastOption = number;
     this.optionMask |= optionBit(number);
     return writeHeader(this.bytes, at, number - previous, length);
   }
@@ -265,17 +269,14 @@ export class Message extends EncodedMessage {
       at = this.optionEnd(next);
     }
     if (next !== 0) this.spliceBefore(next, at, 0, previous);
-    else {
-      this.splice(at, this.optionsEnd - at, 0);
-      this.lastOption = previous;
-    }
-    if (number < 31 || this.lastOption < 31) this.optionMask &= ~optionBit(number);
+    else this.splice(at, this.optionsEnd - at, 0);
+    if (number < 31 || (next === 0 && previous < 31)) this.optionMask &= ~optionBit(number);
     return this;
   }
 
   /** Makes what lies between `at` and an option `size` bytes long, and rewrites that option's delta from `previous`. */
   private spliceBefore(cursor: number, at: number, size: number, previous: number): boolean {
-    const delta = this.optionNumber(cursor) - previous;
+    const delta = (cursor >>> 16) - previous;
     const length = this.optionLength(cursor);
     if (!this.splice(at, this.optionStart(cursor) - at, size + headerLength(delta, length))) return false;
     writeHeader(this.bytes, at + size, delta, length);
@@ -295,25 +296,30 @@ export class Message extends EncodedMessage {
 
   /** Adds bytes to the payload. */
   append(source: Uint8Array, start = 0, end = source.length): this {
-    const total = this.bodyLength + end - start;
-    const last = this.optionsEnd + 1 + total;
-    // Most writes lie wholly inside the slice, at its start.
-    const plain =
-      this.sliceStart === 0 && total <= this.sliceEnd && last <= this.limit && start < end && total >>> 0 === total;
-    if (!plain || !copyBytes(this.bytes, last - end + start, source, start, end))
+    const window = this.window;
+    const at = this.end > this.optionsEnd ? this.end : this.end + 1;
+    const length = end - start;
+    // Most writes are kept whole.
+    const kept =
+      window === undefined || (window.length >= window.offset && window.length + length <= window.offset + window.size);
+    if (
+      !kept ||
+      !(length > 0) ||
+      (length | 0) !== length ||
+      at + length > this.limit ||
+      !copyBytes(this.bytes, at, source, start, end)
+    ) {
       return this.appendPart(source, start, end);
+    }
     this.bytes[this.optionsEnd] = Wire.PayloadMarker;
-    this.end = last;
-    this.bodyLength = total;
+    this.end = at + length;
+    if (window !== undefined) window.length += length;
     return this;
   }
 
   private appendPart(source: Uint8Array, start: number, end: number): this {
-    if (!this.holds(source, start, end)) return this;
-    const position = this.bodyLength;
-    if (position < this.sliceStart || position + end - start > this.sliceEnd) {
-      this.spill?.bytes(position, source, start, end);
-    }
+    if (!this.holds(source, start, end) || start === end) return this;
+    this.window?.spill?.(this.window.length, source, start, end);
     let at = this.extend(end - start);
     if (at <= this.optionsEnd) {
       start += this.optionsEnd + 1 - at;
@@ -375,45 +381,44 @@ export class Message extends EncodedMessage {
       this.bytes.fill(0, at > this.optionsEnd ? at : this.optionsEnd + 1, this.end);
       if (at > this.optionsEnd && at + length <= this.end) return at;
       // A spill that keeps the body would otherwise have the bytes of an earlier one here.
-      if (this.spill !== undefined) for (let i = 0; i < length; i++) this.put(at + i, 0);
+      if (this.window?.spillByte !== undefined) for (let i = 0; i < length; i++) this.put(at + i, 0);
     }
     return length === 0 ? this.end : -1;
   }
 
-  /** Cuts the payload to its first `length` bytes. `Invalid` once a `Spill` has seen bytes, as it cannot forget them. */
+  /** Cuts the payload to its first `length` bytes. `Invalid` once bytes have spilled, as they cannot be taken back. */
   truncate(length: number): this {
-    const spilled = this.spill !== undefined && this.bodyLength > this.payloadLength && length < this.bodyLength;
+    const window = this.window;
+    const spilled = window?.spill !== undefined && window.length > this.payloadLength && length < window.length;
     if (length >>> 0 !== length || spilled) this.status = Status.Invalid;
     else if (length < this.payloadLength) {
       this.end = length > 0 ? this.optionsEnd + 1 + length : this.optionsEnd;
-      this.bodyLength = this.sliceStart + length;
+      if (window !== undefined) window.length = window.offset + length;
     }
     return this;
   }
 
   /**
-   * Empties the payload, and from now on keeps only `size` bytes of what is written, beginning `offset` bytes in. So
-   * code that writes a whole body can fill one block of it. `bodyLength` counts it all, and `spill` sees the rest.
+   * Empties the payload, and from now on keeps only a slice of what is written, or with no slice all of it. So code that
+   * writes a whole body can fill one block of it. The slice must not change until the payload is written.
    */
-  slice(offset: number, size: number, spill?: Spill): this {
-    if (offset >>> 0 !== offset || size >>> 0 !== size) {
-      this.status = Status.Invalid;
-      return this;
-    }
-    this.spill = spill;
+  slice(slice?: Slice): this {
     this.end = this.optionsEnd;
-    this.bodyLength = 0;
-    this.sliceStart = offset;
-    this.sliceEnd = offset + size;
+    this.window = slice;
+    if (slice === undefined) return this;
+    slice.length = 0;
+    if (slice.offset >>> 0 === slice.offset && slice.size >>> 0 === slice.size) return this;
+    this.window = undefined;
+    this.status = Status.Invalid;
     return this;
   }
 
   /** Grows the body, and returns where the new bytes would lie. Those outside the payload must not be written. */
   private extend(length: number): number {
-    const position = this.bodyLength;
-    const total = position + length;
-    const kept = (total < this.sliceEnd ? total : this.sliceEnd) - this.sliceStart;
+    const window = this.window;
     const first = this.optionsEnd + 1;
+    const position = window === undefined ? this.payloadLength : window.length - window.offset;
+    const kept = window !== undefined && position + length > window.size ? window.size : position + length;
     if (kept > 0) {
       if (first + kept > this.limit) {
         this.status = Status.OutOfMemory;
@@ -422,13 +427,13 @@ export class Message extends EncodedMessage {
       this.bytes[first - 1] = Wire.PayloadMarker;
       this.end = first + kept;
     }
-    this.bodyLength = total;
-    return first + position - this.sliceStart;
+    if (window !== undefined) window.length += length;
+    return first + position;
   }
 
   private put(at: number, value: number): void {
     if (at > this.optionsEnd && at < this.end) this.bytes[at] = value;
-    else if (this.status === Status.Ok) this.spill?.byte(at - this.optionsEnd - 1 + this.sliceStart, value);
+    else if (this.status === Status.Ok) this.window?.spillByte?.(at - this.optionsEnd - 1 + this.window.offset, value);
   }
 
   private holds(source: Uint8Array, start: number, end: number): boolean {

@@ -34,7 +34,7 @@ test("writes the examples of RFC 6690 §5", () => {
 test("the slices of a list join up to the list", () => {
   const whole = EXPECTED.join(",");
   for (let offset = 0; offset < whole.length; offset += 16) {
-    const message = write(new Message(new Uint8Array(21)).slice(offset, 16));
+    const message = write(new Message(new Uint8Array(21)).slice({ offset, size: 16 }));
     assert.is(message.payloadText(), whole.slice(offset, offset + 16));
     assert.equal([message.status, message.bodyLength], [Status.Ok, whole.length]);
   }

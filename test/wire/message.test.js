@@ -90,7 +90,7 @@ test("a value that cannot be encoded makes the message invalid", () => {
     (message) => message.decimal(1, -1),
     (message) => message.integer(2 ** 53),
     (message) => message.truncate(-1),
-    (message) => message.slice(-16, 32),
+    (message) => message.slice({ offset: -16, size: 32 }),
     (message) => Object.assign(message, { code: 404 }),
   ];
   for (const write of writes) {
@@ -129,7 +129,7 @@ test("writes numbers as text", () => {
 test("a slice keeps its part of whatever is written, and counts it all", () => {
   const body = "abc-12.50\0\0xyz!";
   for (let offset = 0; offset <= body.length + 1; offset++) {
-    const message = draft(9).slice(offset, 4).text("abc").decimal(-12.5, 2);
+    const message = draft(9).slice({ offset, size: 4 }).text("abc").decimal(-12.5, 2);
     message.reservePayload(2);
     message.append(utf8("wxyz"), 1).byte(33);
     assert.equal(
@@ -176,7 +176,11 @@ test("after a malformed message was taken up, writes stay inside the range", () 
 
 test("a spill sees the zeros of a reservation that lies outside the slice", () => {
   const kept = new Uint8Array(6).fill(0xee);
-  const message = new Message(new Uint8Array(32)).slice(2, 2, { byte: (at, value) => kept.fill(value, at, at + 1) });
+  const message = new Message(new Uint8Array(32)).slice({
+    offset: 2,
+    size: 2,
+    spillByte: (at, value) => kept.fill(value, at, at + 1),
+  });
   assert.is(message.reservePayload(6), -1);
   assert.equal([...kept], [0, 0, 0xee, 0xee, 0, 0]);
 });

@@ -21,6 +21,14 @@ import { VirtualNetwork } from "static-coap/memory";
 import { UriTemplate } from "static-coap/uri/template";
 import * as assert from "uvu/assert";
 
+const slice = { offset: 0, size: 0, length: 0 };
+
+function sliceAt(offset, size) {
+  slice.offset = offset;
+  slice.size = size;
+  return slice;
+}
+
 const { Confirmable: CON, NonConfirmable: NON, Acknowledgement: ACK, Reset: RST } = MessageType;
 const ROUNDS = 200;
 const BODY = Uint8Array.from({ length: 200 }, (_, i) => i);
@@ -130,7 +138,12 @@ function sliceOf(request, response) {
   const offset = asked < 0 ? 0 : blockOffset(asked);
   const size = offset < 64 && asked >= 0 ? blockSize(asked) : 32;
   response.uintOption(Option.Block2, blockValue(offset, size, offset + size < BODY.length));
-  response.uintOption(Option.ETag, 1).uintOption(Option.Size2, BODY.length).format(42).slice(offset, size).append(BODY);
+  response
+    .uintOption(Option.ETag, 1)
+    .uintOption(Option.Size2, BODY.length)
+    .format(42)
+    .slice(sliceAt(offset, size))
+    .append(BODY);
 }
 
 function collect(request, response) {

@@ -32,16 +32,12 @@ export default {
   "slices, overflows and bad values"() {
     const message = new Message(new Uint8Array(40));
     const LONG = new Uint8Array(100);
+    const slice = { offset: 0, size: 16, length: 0 };
     let right = 0;
     return {
       step(round) {
-        message
-          .reset()
-          .slice(round % 100, 16)
-          .integer(1e12)
-          .append(LONG)
-          .byte(1)
-          .reservePayload(20);
+        slice.offset = round % 100;
+        message.reset().slice(slice).integer(1e12).append(LONG).byte(1).reservePayload(20);
         if (message.payloadLength !== 16 || message.reset().append(LONG).status !== Status.OutOfMemory) return;
         if (message.reset().decimal(Number.NaN, 1).status === Status.Invalid) right++;
       },
