@@ -136,7 +136,7 @@ export class CoapEndpoint {
     this.core.onWake?.();
   }
 
-  /** Drops every exchange, with no events, and closes the socket. It can be called twice. */
+  /** Drops every exchange, with no events, and closes the socket and any client. It can be called twice. */
   close(): void {
     if (this.core.owed & Owed.Closed) return;
     this.core.owed = Owed.Closed;
@@ -144,6 +144,7 @@ export class CoapEndpoint {
     for (let i = 0; i < incomingPool.length; i++) incomingPool[i].reset();
     for (let i = 0; i < outgoingPool.length; i++) outgoingPool[i].reset();
     socket.close();
+    for (let i = 0; i < this.tiers.length; i++) this.tiers[i].close?.();
     this.wake();
   }
 

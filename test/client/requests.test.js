@@ -336,4 +336,15 @@ it("a bad description or setting is refused with its cause", (bench, alice) => {
   bench.done();
 });
 
+test(
+  "closing the endpoint ends every call",
+  withBench((bench) => {
+    bench.send();
+    bench.send();
+    bench.run().endpoint.close();
+    bench.saw("Cancelled", "Cancelled");
+    assert.is(bench.send(), undefined);
+  }),
+);
+
 test.run();

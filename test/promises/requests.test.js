@@ -249,4 +249,16 @@ test("a payload's buffer can be used again as soon as the request is made", asyn
   );
 });
 
+test("closing the endpoint fails the requests under way, those that wait and those to come", async () => {
+  const { client, endpoint, pass, failure } = bench({ calls: 2 });
+  const loops = [1, 2].map(() => client.observe("192.0.2.9").next());
+  const failures = [...loops, client.get("192.0.2.9"), client.get("192.0.2.9")].map((each) =>
+    each.catch((error) => error),
+  );
+  await pass(100);
+  endpoint.close();
+  for (const error of await Promise.all([...failures, failure(client.get(DEVICE))]))
+    assert.instance(error, CancelledError);
+});
+
 test.run();
