@@ -1,12 +1,16 @@
-// Builds dist/: one ES module for each export of package.json, and the type declarations.
+// Builds dist/: one ES module for each export of package.json, the type declarations, and in dist/xs/ a
+// smaller copy of each module whose export condition `moddable` points there.
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { forFirmware } from "./build/firmware.mjs";
 
 const root = resolve(dirname(fileURLToPath(import.meta.url)), "..");
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+// For profiles and stack traces on XS: npm run build -- --keep-names
+const keepsNames = process.argv.includes("--keep-names");
 
 /** The modules of the package. The path of an export's declarations names its source. */
 const modules = Object.entries(manifest.exports)
@@ -15,6 +19,7 @@ const modules = Object.entries(manifest.exports)
     specifier: manifest.name + subpath.slice(1),
     source: join(root, target.types.replace("./dist/types/", "").replace(/\.d\.ts$/, ".ts")),
     output: join(root, target.default),
+    firmware: target.moddable?.startsWith("./dist/") && join(root, target.moddable),
   }))
   .concat({ source: join(root, "targets/node/cli/index.ts"), output: join(root, "dist/cli.js") })
   .filter((module) => existsSync(module.source));
@@ -77,10 +82,11 @@ async function bundle(module) {
   });
   const code = freeze(outputFiles[0].text, Object.keys(metafile.inputs));
   writeFileSync(module.output, code, { mode: code.startsWith("#!") ? 0o755 : 0o644 });
+  if (module.firmware) writeFileSync(module.firmware, await forFirmware(code, keepsNames));
 }
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
-mkdirSync(join(root, "dist"));
+mkdirSync(join(root, "dist/xs"), { recursive: true });
 await Promise.all(modules.map(bundle));
 try {
   execFileSync(process.execPath, [join(root, "node_modules/typescript/bin/tsc")], { cwd: root, stdio: "inherit" });

@@ -30,7 +30,7 @@ export const testHostRam = {
   promises: 8400,
 };
 
-/** Each module of dist/ that firmware links. */
+/** Each module of dist/xs/ that firmware links. */
 export const testHostByteCode = {
   index: 44_200,
   server: 37_000,

@@ -44,8 +44,8 @@ for (const [name, budget] of Object.entries(testHostRam)) {
 }
 
 for (const [name, budget] of Object.entries(testHostByteCode)) {
-  hostTest(`dist/${name}.js compiles to at most ${budget} bytes on the test host`, async () => {
-    const text = readFileSync(join(root, "dist", `${name}.js`), "utf8");
+  hostTest(`dist/xs/${name}.js compiles to at most ${budget} bytes on the test host`, async () => {
+    const text = readFileSync(join(root, "dist/xs", `${name}.js`), "utf8");
     assertWithin(await printedNumber(`print(byteCodeSize(${JSON.stringify(text)}))`), budget);
   });
 }

@@ -12,6 +12,13 @@ import { buildHost } from "./host/build.js";
 
 const LIMIT_MS = 10 * 60_000;
 const FINISHED = "FINISHED";
+const ALIASES = {
+  "uvu/assert": "uvu/assert",
+  "uvu/diff": "uvu/diff",
+  uvu: "./test/xs/host/uvu.js",
+  // Only the SDK's compiler can bind its twin in C.
+  "static-coap/bytes": "./dist/bytes.js",
+};
 
 const quote = (file) => JSON.stringify(resolve(root, file));
 
@@ -23,7 +30,9 @@ export async function runOnXS(source, { alias, limitMs = LIMIT_MS, ...hostOption
   const bundle = await build({
     stdin: { contents: source, resolveDir: root },
     absWorkingDir: root,
-    alias: { "uvu/assert": "uvu/assert", "uvu/diff": "uvu/diff", uvu: "./test/xs/host/uvu.js", ...alias },
+    alias: { ...ALIASES, ...alias },
+    // The files that firmware links.
+    conditions: ["moddable"],
     bundle: true,
     ignoreAnnotations: true,
     format: "esm",
