@@ -22,6 +22,9 @@ enum Amplification {
   MulticastBlock = 64,
 }
 
+// Made once, since XS allocates for a string literal that is not in flash. Naming `Function` would link XS's parser.
+const FUNCTION: string = "function";
+
 /** Takes a request from its arrival to its response. The optional tables are there once a resource needs them. */
 export class Responder {
   readonly exchanges: readonly Exchange[];
@@ -96,7 +99,7 @@ export class Responder {
     const incoming = exchange.via as IncomingCommunication;
     if (!incoming.isOpen || incoming.serial >>> 0 !== Math.floor(ticket / Room.Slots)) return Status.Forbidden;
     if (exchange.successor !== undefined) return Status.Forbidden;
-    if (!(handler instanceof Function)) return Status.Invalid;
+    if (typeof handler !== FUNCTION) return Status.Invalid;
     if (exchange.run === Run.Deferring) exchange.successor = handler;
     else if (exchange.upload !== undefined && exchange.upload.holder !== exchange) return Status.Forbidden;
     else {
