@@ -13,7 +13,9 @@ const OTHERS =
 
 function formatList(name: string, given: number | readonly number[] | undefined): readonly number[] | undefined {
   if (given === undefined) return undefined;
-  const list = [given].flat().map((format) => setting(name, format ?? Number.NaN, 0, 0, 0xffff));
+  const list = (Array.isArray(given) ? given : [given]).map((format) =>
+    setting(name, format ?? Number.NaN, 0, 0, 0xffff),
+  );
   if (list.length === 0) throw new RangeError(`${name} is an empty list; give a format, or leave it out`);
   return list;
 }
@@ -83,7 +85,7 @@ export class Resource {
     checkNames("a resource", options, `${METHODS}, ${OTHERS}`);
     const any = callback("any", options.any);
     const handlers = METHODS.split(", ").map((name) => callback(name, options[name as "get"]) ?? any);
-    if (!handlers.some(Boolean)) throw new TypeError(`resource "${path}" has no handler; give one, such as get`);
+    if (!handlers.find(Boolean)) throw new TypeError(`resource "${path}" has no handler; give one, such as get`);
     this.handlers = [undefined, ...handlers];
     if (flag("observable", options.observable) && !this.handlers[Code.Get] && !this.handlers[Code.Fetch]) {
       throw new TypeError(`resource "${path}" is observable; give it a get or a fetch handler`);

@@ -17,7 +17,8 @@ class Shape {
     this.wildcard = segments[segments.length - 1] === "*";
     const fixed = this.wildcard ? segments.slice(0, -1) : segments;
     this.count = fixed.length;
-    this.parameters = fixed.reduce((mask, segment, i) => (segment[0] === ":" ? mask | (1 << i) : mask), 0);
+    this.parameters = 0;
+    for (let i = 0; i < fixed.length; i++) if (fixed[i][0] === ":") this.parameters |= 1 << i;
     this.rank = fixed.map((segment) => (segment[0] === ":" ? "b" : "a")).join("") + (this.wildcard ? "c" : "");
   }
 
@@ -103,7 +104,7 @@ export class Router {
     if (target.includes("?")) throw new RangeError(`path "${target}" has a query; read that with exchange.query()`);
     const segments = target.slice(1).split("/");
     const names = segments.filter(isVariable).map((segment) => (segment === "*" ? segment : segment.slice(1)));
-    if (segments.slice(0, -1).includes("*") || names.some((name, i) => name === "" || names.indexOf(name) < i)) {
+    if (segments.slice(0, -1).includes("*") || names.includes("") || names.find((name, i) => names.indexOf(name) < i)) {
       throw new RangeError(`path "${target}" must have * only at its end, and a name of its own after each colon`);
     }
     if (names.length > 0 && segments.length > 30) {
@@ -170,8 +171,8 @@ export class Router {
       if (route.shape === shape && route.matches(path)) return route.resource;
     }
     if (shape === fresh) {
-      this.shapes.push(shape);
-      this.shapes.sort((a, b) => (a.rank < b.rank ? -1 : 1));
+      const before = this.shapes.filter((known) => known.rank < shape.rank).length;
+      this.shapes.splice(before, 0, shape);
     }
     resource.pattern = new Pattern(resource, shape, path, names);
     resource.pattern.next = this.patterns.get(hash);

@@ -113,7 +113,7 @@ export class CoapServer {
   resource(path: string, options: ResourceOptions): Resource {
     if (typeof path !== "string") throw new TypeError(`path is ${path}; give a string such as "/temperature"`);
     const resource = this.create(path, options);
-    if (!flag("hidden", options.hidden) && !path.split("/").some(isVariable)) {
+    if (!flag("hidden", options.hidden) && !path.split("/").find(isVariable)) {
       const ct = resource.formats;
       resource.link = encodeLink(path, { ct, obs: options.observable, ...options.attributes });
     }

@@ -22,8 +22,9 @@ export class UploadPolicy {
 
   constructor(options: UploadOptions) {
     checkNames("upload", options, "buffer, maxSize, concurrent, begin, chunk, abort, blocksOnly");
-    const buffers = options.buffer === undefined ? [] : [options.buffer].flat();
-    if (!buffers.every((buffer) => buffer instanceof Uint8Array)) {
+    const { buffer = [] } = options;
+    const buffers: Uint8Array[] = Array.isArray(buffer) ? [...buffer] : [buffer];
+    if (buffers.filter((each) => !(each instanceof Uint8Array)).length > 0) {
       throw new TypeError("upload.buffer must be a Uint8Array, or an array of them");
     }
     if (buffers.length === 0 && options.chunk === undefined)
