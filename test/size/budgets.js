@@ -2,21 +2,24 @@
 
 /** As `npm run size` prints them. */
 export const firmware = {
-  "endpoint-small": { ram: 6500, flash: 84_800 },
-  endpoint: { ram: 28_700, flash: 84_700 },
-  "native-socket": { ram: 2900, flash: 4900 },
-  server: { ram: 13_500, flash: 77_900 },
-  client: { ram: 4900, flash: 40_400 },
-  link: { ram: 1100, flash: 16_500 },
-  uri: { ram: 400, flash: 44_600 },
-  templates: { ram: 2200, flash: 22_500 },
-  promises: { ram: 8300, flash: 116_200 },
-  oscore: { ram: 4900, flash: 32_600 },
-  dtls: { ram: 14_300, flash: 45_800 },
-  device: { ram: 51_300, flash: 208_800 },
+  "endpoint-small": { ram: 6400, flash: 81_200 },
+  endpoint: { ram: 28_200, flash: 81_100 },
+  "native-socket": { ram: 800, flash: 4200 },
+  server: { ram: 13_600, flash: 77_400 },
+  client: { ram: 4900, flash: 36_300 },
+  link: { ram: 1100, flash: 14_300 },
+  uri: { ram: 300, flash: 37_000 },
+  templates: { ram: 2200, flash: 19_800 },
+  promises: { ram: 8300, flash: 104_900 },
+  oscore: { ram: 4900, flash: 28_800 },
+  dtls: { ram: 14_400, flash: 41_700 },
+  device: { ram: 28_700, flash: 200_100 },
 };
 
 export const deviceStackSlots = 260;
+
+/** The XS linker keeps each built-in whose name is used. `Function` brings the parser, and `toLowerCase` Unicode tables. */
+export const deviceEngineC = 63_500;
 
 /** The same apps on the XS test host, but for those that have C. */
 export const testHostRam = {
@@ -32,8 +35,8 @@ export const testHostRam = {
 
 /** Each module of dist/xs/ that firmware links. */
 export const testHostByteCode = {
-  index: 44_200,
-  server: 37_000,
+  index: 46_600,
+  server: 41_200,
   client: 24_000,
   link: 8800,
   address: 2600,

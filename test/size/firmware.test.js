@@ -7,7 +7,7 @@ import { launcher32 } from "../../scripts/size/run32.mjs";
 import { needs, program, sdk } from "../support/needs.js";
 import { execute } from "../support/process.js";
 import { assertWithin } from "./assert.js";
-import { deviceStackSlots, firmware } from "./budgets.js";
+import { deviceEngineC, deviceStackSlots, firmware } from "./budgets.js";
 
 const sdkTest = needs(test, sdk(), launcher32().missing, program("flock", "util-linux"));
 const names = Object.keys(features).filter((name) => features[name].over);
@@ -37,6 +37,16 @@ sdkTest("the device serves and calls in ESP32's default machine, which does not 
   // XS keeps one of the 2,048 slots for itself.
   assert.equal(machine, { slots: 2047, chunkBytes: 32768, stackSlots: 384 });
   assert.ok(stackSlots <= deviceStackSlots, `its stack reached ${stackSlots} slots`);
+});
+
+sdkTest("the device leaves half of that machine to the application", async () => {
+  const { machine, slots, chunkBytes } = (await measured("device")).whole;
+  assert.ok(2 * slots <= machine.slots, `it takes ${slots} of ${machine.slots} slots`);
+  assert.ok(2 * chunkBytes <= machine.chunkBytes, `it takes ${chunkBytes} of ${machine.chunkBytes} chunk bytes`);
+});
+
+sdkTest(`the device links at most ${deviceEngineC} more bytes of XS`, async () => {
+  assertWithin((await measured("device")).adds.engineC, deviceEngineC);
 });
 
 sdkTest("larger pools show in RAM, by at least their buffers, and hardly in flash", async () => {
