@@ -22,6 +22,9 @@ enum Scratch {
   Size = 32,
 }
 
+/** Made when the module is preloaded, so it lies in flash. */
+const USUAL_TRANSMISSION: Transmission = Object.freeze(new Transmission());
+
 /**
  * What an endpoint and its communications share: memory, socket, settings and the queue of things to send.
  */
@@ -93,7 +96,8 @@ export class Core {
     this.clock = options.clock ?? options.socket.clock;
     this.random = options.random ?? options.socket.random;
     this.messageSize = size;
-    this.transmission = new Transmission(options);
+    const isUsual = (options.ackTimeoutMs ?? options.ackRandomFactor ?? options.maxRetransmit) === undefined;
+    this.transmission = isUsual ? USUAL_TRANSMISSION : new Transmission(options);
     this.lifetimeMs = this.transmission.exchangeLifetimeMs;
 
     this.answerTimeoutMs = setting("answerTimeoutMs", options.answerTimeoutMs, 60_000, 1, Limit.DurationMs);

@@ -52,7 +52,6 @@ export class DuplicateTable {
   private readonly counters: Counters;
   /** The head of the ring of spare records. The records themselves follow it. */
   private readonly spares: number;
-  private sampled = 0;
 
   static wordsFor(capacity: number, cellCount: number): number {
     const records = capacity + Table.SpareRecords;
@@ -166,11 +165,11 @@ export class DuplicateTable {
   /** Gives up the largest, and then oldest, reply of a sample. Its record stays, so its request still runs only once. */
   private dropLargeReply(): void {
     const words = this.words;
+    const first = this.counters.repliesDropped * Table.Sample;
     let largest = 0;
     let reply = 1;
     for (let seen = 0; seen < Table.Sample || largest === 0; seen++) {
-      this.sampled = (this.sampled + 1) % (this.capacity + Table.SpareRecords);
-      const record = this.recordAt(this.sampled);
+      const record = this.recordAt((first + seen) % (this.capacity + Table.SpareRecords));
       const other = words[record + Field.Reply];
       if (words[record + Field.Peer] === 0 || other === 1 || (other & 1) === 0 || other < reply) continue;
       if (other === reply && this.timeLeft(record, words[largest + Field.ExpiresAt]) >= 0) continue;

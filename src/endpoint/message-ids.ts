@@ -3,6 +3,8 @@ import type { Peer } from "../memory/peer.js";
 import type { Random } from "./socket.js";
 
 enum Ids {
+  /** The spaces are the first words of the arena, and this is the first of them. */
+  MulticastSpace = 0,
   Quarters = 4,
   /** A counter, and for each quarter of its range the time when it may be used again, or 0. */
   SpaceWords = 5,
@@ -20,7 +22,6 @@ enum Ids {
  */
 export class MessageIds {
   private readonly words: Int32Array;
-  private readonly first: number;
   private readonly spaces: number;
 
   static wordsFor(spaces: number): number {
@@ -29,11 +30,11 @@ export class MessageIds {
 
   constructor(arena: Arena, spaces: number, random: Random) {
     this.words = arena.words;
-    this.first = arena.takeWords(MessageIds.wordsFor(spaces));
+    arena.takeWords(MessageIds.wordsFor(spaces));
     this.spaces = spaces;
     for (let i = 0; i <= spaces; i++) {
       const range = Ids.Quarters * (i === 0 ? Ids.MulticastQuarter : Ids.UnicastQuarter);
-      this.words[this.first + i * Ids.SpaceWords] = (random.next() >>> 1) % range;
+      this.words[i * Ids.SpaceWords] = (random.next() >>> 1) % range;
     }
   }
 
@@ -54,26 +55,26 @@ export class MessageIds {
     if (words[freeAt] !== 0 && ((words[freeAt] - now) | 0) > 0) return -1;
     if ((position + 1) % quarter === 0) words[freeAt] = (now + lifetimeMs) | 1;
     words[space] = (position + 1) % (Ids.Quarters * quarter);
-    return space === this.first ? Ids.FirstMulticast + position : position;
+    return space === Ids.MulticastSpace ? Ids.FirstMulticast + position : position;
   }
 
   /** Forgets the times that have passed, before the clock can wrap. Returns whether any are left. */
   sweep(now: number): boolean {
     let waiting = false;
     for (let i = 0; i < MessageIds.wordsFor(this.spaces); i++) {
-      const freeAt = this.words[this.first + i];
+      const freeAt = this.words[i];
       if (i % Ids.SpaceWords === 0 || freeAt === 0) continue;
       if (((freeAt - now) | 0) > 0) waiting = true;
-      else this.words[this.first + i] = 0;
+      else this.words[i] = 0;
     }
     return waiting;
   }
 
   private spaceOf(peer: Peer): number {
-    return peer.isMulticast ? this.first : this.first + (1 + (peer.hash() % this.spaces)) * Ids.SpaceWords;
+    return peer.isMulticast ? Ids.MulticastSpace : (1 + (peer.hash() % this.spaces)) * Ids.SpaceWords;
   }
 
   private quarterOf(space: number): number {
-    return space === this.first ? Ids.MulticastQuarter : Ids.UnicastQuarter;
+    return space === Ids.MulticastSpace ? Ids.MulticastQuarter : Ids.UnicastQuarter;
   }
 }

@@ -31,7 +31,6 @@ export class OutgoingCommunication extends Communication {
   remains: Remains = Remains.Nothing;
   private timeoutMs = 0;
   private sentAt = 0;
-  private repeatWanted = false;
 
   /** @internal */
   constructor(core: Core, message: Message) {
@@ -95,8 +94,8 @@ export class OutgoingCommunication extends Communication {
     if (this.queued) return Status.Ok;
     if (this.remaining === 0 || !isWithinSpan(this, this.transmission, this.core.clock.now())) return Status.Forbidden;
     if (this.phase === OutgoingState.SendingNon) {
-      this.repeatWanted = true;
-      this.deadline = this.retransmitAt;
+      // A deadline other than the timeout is what marks a repeat as wanted.
+      this.deadline = this.retransmitAt === this.timeoutAt ? (this.retransmitAt + 1) | 0 : this.retransmitAt;
       this.core.onWake?.();
     }
     return Status.Ok;
@@ -146,7 +145,6 @@ export class OutgoingCommunication extends Communication {
     if (status !== Status.Ok) return status;
     const core = this.core;
     this.timeoutMs = Math.ceil(timeoutMs);
-    this.repeatWanted = false;
     this.remains = Remains.Nothing;
     this.phase = state;
     if (++core.outgoingBusy > core.counters.outgoingHighWater) core.counters.outgoingHighWater = core.outgoingBusy;
@@ -201,8 +199,7 @@ export class OutgoingCommunication extends Communication {
   /** @internal */
   override onDeadline(now: number): number {
     if (this.phase === OutgoingState.SendingNon) {
-      if (!this.repeatWanted) return this.timeOut();
-      this.repeatWanted = false;
+      if (this.deadline === this.timeoutAt) return this.timeOut();
       const sent = this.retransmit(this.message, this.transmission, now) === BackoffStep.Retransmit;
       if (sent) this.sentAt = now;
       return this.afterSending(sent);
@@ -215,7 +212,7 @@ export class OutgoingCommunication extends Communication {
 
   /** Brings the application's timeout into `deadline`, and returns the event for a transmission. */
   private afterSending(sent: boolean): number {
-    const timeoutAt = (this.sentAt + this.timeoutMs) | 0;
+    const timeoutAt = this.timeoutAt;
     let event: number = this.isNotification ? OutgoingEvent.SendNotification : OutgoingEvent.SendCon;
     if (this.phase === OutgoingState.SendingNon) {
       this.deadline = timeoutAt;
@@ -226,6 +223,10 @@ export class OutgoingCommunication extends Communication {
     }
     this.core.outgoing = this;
     return sent ? event : EndpointEvent.Handled;
+  }
+
+  private get timeoutAt(): number {
+    return (this.sentAt + this.timeoutMs) | 0;
   }
 
   private timeOut(): number {

@@ -27,10 +27,9 @@ enum Row {
  */
 export class PeerTable {
   private readonly words: Int32Array;
+  /** The last bucket is followed by the ranks: the `n`th word after it heads the ring of rows that own `n` items. */
   private readonly buckets: number;
   private readonly bucketMask: number;
-  /** `words[ranks + n]` is the head of the ring of rows that own `n` items. */
-  private readonly ranks: number;
   private most = 0;
   private free = 0;
 
@@ -42,7 +41,7 @@ export class PeerTable {
     this.words = arena.words;
     this.bucketMask = bucketCount(capacity) - 1;
     this.buckets = arena.takeWords(this.bucketMask + 1);
-    this.ranks = arena.takeWords(capacity) - 1;
+    arena.takeWords(capacity);
     for (let i = 0; i < capacity; i++) this.recycle(arena.takeWords(Row.Size));
   }
 
@@ -91,7 +90,8 @@ export class PeerTable {
 
   /** Gives a row an item, which has the words of a ring's member, if `change` is 1. Takes it away if it is -1. */
   own(row: number, item: number, change: number): void {
-    const { words, ranks } = this;
+    const words = this.words;
+    const ranks = this.buckets + this.bucketMask;
     const before = words[row + Row.Owned];
     const owned = before + change;
     words[row + Row.Owned] = owned;
@@ -104,7 +104,7 @@ export class PeerTable {
 
   /** The oldest item of the peer that owns most; among equals, of the one that has done so longest. There must be one. */
   get oldestOfGreediest(): number {
-    return this.words[this.words[this.ranks + this.most] + Row.Items];
+    return this.words[this.words[this.buckets + this.bucketMask + this.most] + Row.Items];
   }
 
   private recycle(row: number): void {
