@@ -6,5 +6,7 @@ await main(async (flags) => {
   const { socket, origin } = await listen(flags);
   const { endpoint } = createDevice(socket, desktopHardware);
   run(endpoint);
-  console.log(`Serving on ${origin}. Try:\n  coap-client-notls -m get ${origin}/temperature`);
+  console.log(
+    `Serving on ${origin}. Try:\n  npx static-coap get ${origin}/temperature\n  coap-client-notls -m get ${origin}/temperature`,
+  );
 });

@@ -1,2 +1,3 @@
 export { type Runner, run } from "../moddable-common/run.js";
+export type { Pollable } from "../pollable.js";
 export { UdpSocket, type UdpSocketOptions } from "./udp-socket.js";

@@ -1,3 +1,4 @@
+export type { Pollable } from "../pollable.js";
 export type { Runner } from "./run.js";
 export { run } from "./run.js";
 export type { UdpSocketOptions } from "./socket.js";

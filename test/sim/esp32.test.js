@@ -37,6 +37,7 @@ for (const [example, platform] of [
   ["device", "esp32"],
   ["bare-device", "esp32/nodemcu"],
   ["client", "esp32/esp32c3"],
+  ["firmware", "esp32"],
 ]) {
   sdkTest(
     `the JavaScript of ${example} compiles and links for ${platform}, with the lwIP socket and Wi-Fi`,
@@ -45,7 +46,7 @@ for (const [example, platform] of [
       const linked = readFileSync(join(outputs, "mc.xs.c"), "utf8");
       const makefile = readFileSync(join(outputs, "makefile"), "utf8");
       for (const name of ["xs_coap_socket_receive", "setup/network"]) assert.ok(linked.includes(name), name);
-      if (example !== "client") assert.ok(linked.includes("xs_digitalbank_write"), "the pin");
+      if (example.endsWith("device")) assert.ok(linked.includes("xs_digitalbank_write"), "the pin");
       assert.ok(makefile.includes("coapUdpLwip.c") && makefile.includes("coapHostEsp32.c"));
       assert.not.ok(makefile.includes("coapUdpLinux.c"));
     },
@@ -57,11 +58,11 @@ compileTest("our C compiles without warnings against the SDK's ESP32 headers", a
   const headers = [`${xs}/includes`, `${xs}/platforms/esp`, await link("device", "esp32"), "/usr/include/lwip"];
   const sources = readdirSync(native).filter((name) => name.endsWith(".c") && !name.includes("Linux"));
   assert.is(sources.length, 4);
-  for (const source of sources) {
+  for (const source of [...sources, "../bytes/coapBytes.c"]) {
     await tool("gcc", [
       ...["-std=gnu17", "-Os", "-Wall", "-Wextra", "-Werror", "-D__ets__", "-DESP32=1", `-I${root}/test/lwip/idf`],
       ...headers.flatMap((path) => ["-isystem", path]),
-      ...["-c", join(native, source), "-o", join(folder, `${source}.o`)],
+      ...["-c", join(native, source), "-o", join(folder, "checked.o")],
     ]);
   }
 });
