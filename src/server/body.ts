@@ -1,4 +1,12 @@
-import { blockValue, copyBytes, hashBytes, largestBlock, type Message, type Slice } from "../index.js";
+import {
+  blockValue,
+  copyBytes,
+  type EncodedMessage,
+  hashBytes,
+  largestBlock,
+  type Message,
+  type Slice,
+} from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import { Has, Room, Stage } from "./enums.js";
 import type { Exchange } from "./exchange.js";
@@ -16,7 +24,7 @@ function dropBody(response: Message): Message {
 }
 
 /** A hash of the payload of a message. */
-export function hashPayload(message: Exchange["request"]): number {
+export function hashPayload(message: EncodedMessage): number {
   return hashBytes(message.bytes, message.payloadStart, message.end, 0);
 }
 
@@ -28,7 +36,7 @@ export function scramble(value: number): number {
 }
 
 /** Whether a message has an option with the value of a response's ETag. */
-export function namesETag(request: Exchange["request"], option: Option, response: Message): boolean {
+export function namesETag(request: EncodedMessage, option: Option, response: Message): boolean {
   const tag = response.firstOption(Option.ETag);
   if (tag === 0) return false;
   for (let cursor = request.firstOption(option); cursor !== 0; cursor = request.nextRepeat(cursor)) {

@@ -1,4 +1,4 @@
-import { blockHasMore, copyBytes, type Message, setting } from "../index.js";
+import { blockHasMore, copyBytes, type EncodedMessage, type Message, setting } from "../index.js";
 import { Code, Option } from "../wire/enums.js";
 import { Room, Run } from "./enums.js";
 import type { Exchange } from "./exchange.js";
@@ -41,7 +41,7 @@ export class Result extends Transfer {
     return this.code === Code.Fetch;
   }
 
-  holdRequest(request: Exchange["request"]): void {
+  holdRequest(request: EncodedMessage): void {
     request.copyPayload(this.bytes);
     this.length = request.payloadLength;
     this.code = Code.Fetch;
@@ -49,7 +49,7 @@ export class Result extends Transfer {
   }
 
   /** Puts the kept body into a request that has none. Returns false if it does not fit. */
-  restore(request: Exchange["request"]): boolean {
+  restore(request: EncodedMessage): boolean {
     const length = request.length + 1 + this.length;
     this.touch(Use.Spare);
     if (this.length === 0) return true;

@@ -89,7 +89,7 @@ plant(
   },
 );
 
-plant("a marker with no payload in a reply", "plugtest", "well-formed output", [Message, "truncate"], (self, sound) => {
+plant("a marker with no payload in a reply", "plugtest", "well-formed output", [Message, "format"], (self, sound) => {
   if (sound().payloadLength === 0) self.bytes[self.end++] = 0xff;
   return self;
 });

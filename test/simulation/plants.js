@@ -44,11 +44,11 @@ export const PLANTS = [
     "soonest = soonestOf(core.incomingPool, now, soonest)",
     "{}",
   ],
-  ["no back-off", "endpoint/transmission.ts", "this.intervalMs *= 2;", ""],
+  ["no back-off", "endpoint/transmission.ts", "state.intervalMs *= 2;", ""],
   [
     "a burst of retransmissions after a late poll",
     "endpoint/transmission.ts",
-    "((this.deadline - now) | 0) < transmission.ackTimeoutMs",
+    "((state.retransmitAt - now) | 0) < transmission.ackTimeoutMs",
     "false",
   ],
   ["NSTART ignored", "endpoint/core.ts", "return outstanding >= nstart", "return false"],
