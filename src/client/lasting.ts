@@ -28,8 +28,21 @@ function sequenceOf(response: EncodedMessage): number {
   return response.isSuccess ? response.readUint(Option.Observe, 3) : -1;
 }
 
-/** Takes a notification into the order, unless it is stale. */
+/**
+ * Whether a 2.xx response says that a registered observation is not observed. It has no place in the order, so it may
+ * be just the late answer to an earlier registration, with an older value. Protection rules that out.
+ */
+function deniesRegistration(call: Call, response: EncodedMessage): boolean {
+  return call.has(Flag.Registered) && call.context === 0 && response.isSuccess && sequenceOf(response) < 0;
+}
+
+/** Takes a notification into the order, unless it is stale. If it may have ended the observation, asks the server. */
 export function orderNotification(call: Call, response: EncodedMessage): boolean {
+  if (deniesRegistration(call, response)) {
+    if (call.has(Flag.Paused)) call.flags |= Flag.Missed;
+    else if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
+    return false;
+  }
   const sequence = sequenceOf(response);
   if (lead(call, sequence) <= 0) return false;
   record(call, sequence);
@@ -42,7 +55,8 @@ export function orderNotification(call: Call, response: EncodedMessage): boolean
  */
 export function orderRegistration(call: Call, response: EncodedMessage): boolean {
   const sequence = sequenceOf(response);
-  if (response.type !== MessageType.Acknowledgement && lead(call, sequence) < 0 && !call.has(Flag.Doubted)) {
+  const seemsOld = lead(call, sequence) < 0 || deniesRegistration(call, response);
+  if (response.type !== MessageType.Acknowledgement && seemsOld && !call.has(Flag.Doubted)) {
     call.flags |= Flag.Doubted;
     return false;
   }

@@ -124,6 +124,14 @@ it("a response without Observe is delivered, and ends it", (bench, alice) => {
   bench.done("2.05 once", "NotObserved");
 });
 
+it("a later message without Observe may be an old answer, so the client asks and does not deliver it", (bench, alice) => {
+  observe(bench);
+  alice.notify(undefined, "older").got(REGISTER).reply({ Observe: 11, payload: "newer" });
+  bench.saw("2.05 newer");
+  alice.notify(undefined, "last").got(REGISTER).reply({ payload: "last" });
+  bench.done("2.05 last", "NotObserved");
+});
+
 it("cancel() deregisters with the same token and options, and ends when that is answered", (bench, alice) => {
   const call = observe(bench);
   call.cancel();

@@ -174,6 +174,8 @@ export const incoming = {
   }),
   "replies that do not all fit": kind("counters.repliesDropped", (rig, id) => answer(rig, POST, id), {
     replyBytes: 64,
+    duplicates: 8,
+    share: 0.5,
   }),
   "a strict duplicate table that is full": kind(
     "counters.duplicatesFull",

@@ -11,12 +11,14 @@ export default {
     const queries = ["/", "/?rt=lamp", "/?href=/a%20*", "/?title=the%20%22*&obs", "/?rt=*", "/?x=y", "/?"].map(path);
     const message = new Message(new Uint8Array(40));
     const writer = new LinkWriter();
+    const slice = { offset: 0, size: 16, length: 0 };
     let written = 0;
     let failures = 0;
     return {
       rounds: 7000,
       step(round) {
-        message.reset().slice((round % 5) * 16, 16);
+        slice.offset = (round % 5) * 16;
+        message.reset().slice(slice);
         written += writer
           .begin(message, queries[round % 7])
           .add(links[0])
