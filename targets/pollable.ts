@@ -10,4 +10,6 @@ export interface Pollable {
   /** Milliseconds until `process()` has work, or `Infinity`. */
   nextTimeout(): number;
   close(): void;
+  /** Lets a runner pace what is sent. */
+  readonly counters?: { readonly sent: number };
 }

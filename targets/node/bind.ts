@@ -2,6 +2,9 @@ import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 
 export type Listener = (message: Buffer, sender: RemoteInfo) => void;
 
+/** Linux's default holds under 300 small datagrams, fewer than the ACKs of one change with many observers. */
+const RECEIVE_BYTES = 1 << 20;
+
 /** What the `dgram` sockets behind one `UdpSocket` have in common. */
 export interface Binding {
   port: number;
@@ -25,6 +28,11 @@ export function bind(address: string, binding: Binding, reuseAddr: boolean, list
   } catch (error) {
     socket.close();
     throw error;
+  }
+  try {
+    socket.setRecvBufferSize(RECEIVE_BYTES);
+  } catch {
+    // Linux gives what it can, but other systems refuse more than their limit. Their default then stays.
   }
   return socket.on("error", binding.onError);
 }

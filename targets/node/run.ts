@@ -3,8 +3,14 @@ import { clock } from "./platform.js";
 
 /** After this many events, the rest of the program gets a turn. */
 const BATCH = 256;
+/**
+ * So it does after this many datagrams. Node reads a socket only between turns, and then 32 datagrams at most, so the
+ * ACKs of a longer burst of notifications would overflow the system's buffer.
+ */
+const BURST = 32;
 /** Bounds `close()` even if each event schedules another. */
 const MOST_EVENTS_ON_CLOSE = 65536;
+const NO_COUNTERS = { sent: 0 };
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** What `run()` returns. */
@@ -23,14 +29,18 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
   let polling = false;
   let woken = false;
   let closing = false;
+  /** Whether the last poll was cut short, and another is on its way. */
+  let behind = false;
   let holdsProcess = true;
   let immediate: NodeJS.Immediate | undefined;
   let timer: NodeJS.Timeout | undefined;
   let timerDueMs = 0;
 
   /** Returns whether the endpoint has nothing more to do. */
-  function drain(limit: number): boolean {
-    for (let i = 0; i < limit; i++) {
+  function drain(limit: number, burst: number): boolean {
+    const counters = endpoint.counters ?? NO_COUNTERS;
+    const lastSent = counters.sent + burst;
+    for (let i = 0; i < limit && counters.sent < lastSent; i++) {
       woken = false;
       const event = endpoint.process();
       if (event !== 0) onEvent?.(event);
@@ -45,9 +55,10 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
     polling = true;
     let finished = false;
     try {
-      finished = drain(BATCH);
+      finished = drain(BATCH, BURST);
     } finally {
       polling = false;
+      behind = !finished;
       if (closing) stop();
       else sleep(finished ? endpoint.nextTimeout() : 0);
     }
@@ -92,7 +103,7 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
     // It stays set, so that nothing polls again.
     polling = true;
     try {
-      drain(MOST_EVENTS_ON_CLOSE);
+      drain(MOST_EVENTS_ON_CLOSE, Infinity);
     } finally {
       endpoint.onWake = undefined;
       endpoint.socket.onReadable = undefined;
@@ -100,7 +111,10 @@ export function run(endpoint: Pollable, onEvent?: (event: number) => void): Runn
     }
   }
 
-  endpoint.socket.onReadable = poll;
+  endpoint.socket.onReadable = () => {
+    if (behind) woken = true;
+    else poll();
+  };
   endpoint.onWake = wake;
   wake();
   return {

@@ -132,4 +132,15 @@ test("a program ends by itself once its runner is closed", async () => {
   assert.equal([status, stderr], [0, ""]);
 });
 
+test("a long burst of datagrams is sent over many turns, so that replies can be read between them", async () => {
+  const counters = { sent: 0 };
+  const process = () => (counters.sent < 160 ? ++counters.sent : 0);
+  const runner = run({ socket: {}, counters, process, nextTimeout: () => Infinity, close() {} });
+  const seen = [];
+  while (counters.sent < 160 && seen.length < 100)
+    seen.push(await new Promise((done) => setImmediate(() => done(counters.sent))));
+  runner.close();
+  assert.equal(seen, [32, 64, 96, 128, 160]);
+});
+
 test.run();

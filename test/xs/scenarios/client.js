@@ -355,6 +355,22 @@ export const lasting = {
     );
   },
 
+  "an observation that gets a message without Observe"() {
+    const rig = new Rig();
+    const request = rig.base.with({ observe: true });
+    return rig.scenario(
+      () => {
+        const call = rig.send(request);
+        rig.network.run(1);
+        rig.notification(NON).removeOptions(Option.Observe);
+        rig.post();
+        rig.network.run(1);
+        call.cancel();
+      },
+      { Cancelled: 1, responses: 2, stale: 1, requests: 3 },
+    );
+  },
+
   "large notifications that overtake each other"() {
     const rig = new Rig(sliceOf);
     const request = rig.base.with({ observe: true, into });
