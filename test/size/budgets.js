@@ -2,10 +2,10 @@
 
 /** As `npm run size` prints them. */
 export const firmware = {
-  "endpoint-small": { ram: 6400, flash: 81_200 },
-  endpoint: { ram: 28_200, flash: 81_100 },
+  "endpoint-small": { ram: 5400, flash: 81_200 },
+  endpoint: { ram: 24_576, flash: 81_100 },
   "native-socket": { ram: 800, flash: 4200 },
-  server: { ram: 13_600, flash: 77_400 },
+  server: { ram: 13_200, flash: 77_400 },
   client: { ram: 4900, flash: 36_300 },
   link: { ram: 1100, flash: 14_300 },
   uri: { ram: 300, flash: 37_000 },
@@ -13,7 +13,7 @@ export const firmware = {
   promises: { ram: 8300, flash: 104_900 },
   oscore: { ram: 4900, flash: 28_800 },
   dtls: { ram: 14_400, flash: 41_700 },
-  device: { ram: 28_700, flash: 200_100 },
+  device: { ram: 27_000, flash: 200_100 },
 };
 
 export const deviceStackSlots = 260;
@@ -23,8 +23,8 @@ export const deviceEngineC = 63_500;
 
 /** The same apps on the XS test host, but for those that have C. */
 export const testHostRam = {
-  "endpoint-small": 6500,
-  endpoint: 28_600,
+  "endpoint-small": 5700,
+  endpoint: 25_200,
   server: 13_700,
   client: 4900,
   link: 1100,
