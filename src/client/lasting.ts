@@ -40,7 +40,7 @@ function deniesRegistration(call: Call, response: EncodedMessage): boolean {
 export function orderNotification(call: Call, response: EncodedMessage): boolean {
   if (deniesRegistration(call, response)) {
     if (call.has(Flag.Paused)) call.flags |= Flag.Missed;
-    else if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
+    if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
     return false;
   }
   const sequence = sequenceOf(response);

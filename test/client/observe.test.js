@@ -132,6 +132,15 @@ it("a later message without Observe may be an old answer, so the client asks and
   bench.done("2.05 last", "NotObserved");
 });
 
+it("a message without Observe during a pause makes the client ask as soon as it resumes", (bench, alice) => {
+  const call = observe(bench);
+  call.pause();
+  alice.notify(undefined, "last").got();
+  call.resume();
+  alice.got(REGISTER).reply({ payload: "last" });
+  bench.done("2.05 last", "NotObserved");
+});
+
 it("cancel() deregisters with the same token and options, and ends when that is answered", (bench, alice) => {
   const call = observe(bench);
   call.cancel();
