@@ -193,11 +193,13 @@ export const incoming = {
     first.reset();
     second.reset();
   }),
-  "a multicast request": kind(
-    "in.Success",
+  "a multicast request, and one that is refused": kind(
+    "in.Success endpoint.Refused",
     (rig, id) => {
       answer(rig, NON_GET, id);
       rig.send(GET, id);
+      // The first waits out its leisure, and the last communication is not for a group.
+      rig.send(NON_GET, id, 1);
       rig.settle();
     },
     {
