@@ -184,7 +184,13 @@ export class Call<Argument = unknown> {
   rewind(): void {
     this.sent = this.received = this.pending = 0;
     this.sendTotal = this.receiveTotal = -1;
+    this.renewToken();
     this.endTransfer();
+  }
+
+  /** Keeps late responses to one try of a transfer from matching the next. An observation keeps its token. @internal */
+  renewToken(): void {
+    if (!this.description.observe) this.token.length = 0;
   }
 
   /** @internal */

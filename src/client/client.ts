@@ -1,5 +1,12 @@
 import { EndpointEvent, OutgoingEvent } from "../endpoint/enums.js";
-import { type CoapEndpoint, EncodedMessage, Peer, refuseUnknown, setting } from "../index.js";
+import {
+  type CoapEndpoint,
+  EncodedMessage,
+  type OutgoingCommunication,
+  Peer,
+  refuseUnknown,
+  setting,
+} from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import { Call } from "./call.js";
 import { Flag, Outcome, Phase } from "./enums.js";
@@ -8,6 +15,7 @@ import { age } from "./lasting.js";
 import { Notes } from "./notes.js";
 import { outcomeOf, transmit } from "./outbound.js";
 import { CoapRequest } from "./request.js";
+import { isAboutEarlierBlock } from "./upload.js";
 
 /** The sizes of a client's tables. */
 export interface ClientOptions {
@@ -133,6 +141,13 @@ export class CoapClient {
       }
     }
     return false;
+  }
+
+  /** @internal */
+  disowns(slot: OutgoingCommunication, response: EncodedMessage): boolean {
+    let call = this.first;
+    while (call !== undefined && call.slot !== slot) call = call.next;
+    return call !== undefined && isAboutEarlierBlock(call, response);
   }
 
   /** @internal */

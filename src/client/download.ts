@@ -73,9 +73,7 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   const offset = call.received;
   const end = offset + response.payloadLength;
   const total = response.readUint(Option.Size2);
-  // After a restart, which only a safe request has, a block of the earlier try lies ahead.
-  const isAnother = block >= 0 && (blockOffset(block) < offset || (blockOffset(block) > offset && call.restarts > 0));
-  if (isAnother && mayBeRepeat(call, response)) {
+  if (block >= 0 && blockOffset(block) < offset && mayBeRepeat(call, response)) {
     call.flags |= Flag.FreshTokens;
     call.ready();
     return false;

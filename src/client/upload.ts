@@ -87,6 +87,19 @@ function readSource(call: Call, message: Message, offset: number, limit: number)
   return call.isWorking;
 }
 
+/**
+ * Whether a separate response is for a block that is already acknowledged. A server may process a copy of a block
+ * again (RFC 7252 §4.5), and blocks may share a token. The message under way must then go on under its own id.
+ */
+export function isAboutEarlierBlock(call: Call, response: EncodedMessage): boolean {
+  const sharesToken = call.has(Flag.Block1) && call.sent > 0 && call.context === 0 && call.token.matches(response);
+  if (!sharesToken || !response.isSuccess) return false;
+  const block = response.readUint(Option.Block1, 3);
+  if (block < 0) return response.code === Code.Continue && !call.has(Flag.More);
+  if (call.received > 0) return !response.hasOption(Option.Block2);
+  return blockOffset(block) < call.sent && !acknowledges(call, block);
+}
+
 /** Reads what a response says about the body that was sent. True means that it is the answer to the whole request. */
 export function readAcknowledgement(call: Call, response: EncodedMessage): boolean {
   const more = call.has(Flag.More);
@@ -144,6 +157,7 @@ function trySmaller(call: Call, response: EncodedMessage, block: number): boolea
   if (!call.has(Flag.Enacted)) {
     call.sent = 0;
     call.flags &= ~Flag.Block1;
+    call.renewToken();
   }
   call.ready();
   return true;

@@ -8,7 +8,7 @@ import type { Communication } from "./communication.js";
 import { Counters } from "./counters.js";
 import { DuplicateTable } from "./duplicates.js";
 import { Limit, OutgoingState, Owed } from "./enums.js";
-import type { Protection } from "./extensions.js";
+import type { Protection, Tier } from "./extensions.js";
 import { IncomingCommunication } from "./incoming.js";
 import { MessageIds } from "./message-ids.js";
 import type { DatagramHook, EndpointOptions } from "./options.js";
@@ -38,6 +38,7 @@ export class Core {
   readonly socket: DatagramSocket;
   readonly counters = new Counters();
   incomingBusy = 0;
+  readonly tiers: Tier[] = [];
   /** The communication that the latest incoming event was about. */
   incoming: IncomingCommunication;
   onDatagram: DatagramHook | undefined;

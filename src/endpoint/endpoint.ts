@@ -28,7 +28,6 @@ enum Fairness {
 /** The message and request layers of RFC 7252 on one socket. It allocates only in its constructor. */
 export class CoapEndpoint {
   private readonly core: Core;
-  private readonly tiers: Tier[] = [];
   private sendsInARow = 0;
   /** How often the socket was tried since the timers were. */
   private turns = 0;
@@ -48,7 +47,7 @@ export class CoapEndpoint {
     const event = usual ? receive(core) || this.runTimers() : this.step();
     this.lastEvent = event;
     if (event === EndpointEvent.Nothing || event === EndpointEvent.Handled) return event;
-    const tiers = this.tiers;
+    const tiers = core.tiers;
     for (let i = 0; i < tiers.length; i++) if (tiers[i].handle(event)) return EndpointEvent.Handled;
     return event;
   }
@@ -63,7 +62,8 @@ export class CoapEndpoint {
     if (core.sweepAt !== 0) soonest = Math.min(soonest, (core.sweepAt - now) | 0);
     if (core.incomingBusy > 0) soonest = soonestOf(core.incomingPool, now, soonest);
     if (core.outgoingBusy > 0) soonest = soonestOf(core.outgoingPool, now, soonest);
-    for (let i = 0; i < this.tiers.length; i++) soonest = Math.min(soonest, this.tiers[i].nextTimeout(now));
+    const tiers = core.tiers;
+    for (let i = 0; i < tiers.length; i++) soonest = Math.min(soonest, tiers[i].nextTimeout(now));
     return soonest > 0 ? soonest : 0;
   }
 
@@ -128,7 +128,7 @@ export class CoapEndpoint {
 
   /** Has `process()` and `nextTimeout()` drive a tier as well. Allocates: call it at start-up. */
   attach(tier: Tier): void {
-    this.tiers.push(tier);
+    this.core.tiers.push(tier);
   }
 
   /** Tells the runner that a tier has new work. */
@@ -140,11 +140,11 @@ export class CoapEndpoint {
   close(): void {
     if (this.core.owed & Owed.Closed) return;
     this.core.owed = Owed.Closed;
-    const { incomingPool, outgoingPool, socket } = this.core;
+    const { incomingPool, outgoingPool, socket, tiers } = this.core;
     for (let i = 0; i < incomingPool.length; i++) incomingPool[i].reset();
     for (let i = 0; i < outgoingPool.length; i++) outgoingPool[i].reset();
     socket.close();
-    for (let i = 0; i < this.tiers.length; i++) this.tiers[i].close?.();
+    for (let i = 0; i < tiers.length; i++) tiers[i].close?.();
     this.wake();
   }
 
@@ -186,7 +186,8 @@ export class CoapEndpoint {
       (core.outgoingBusy > 0 && firstDue(core.outgoingPool, now));
     if (due) return due.onDeadline(now);
     let event = EndpointEvent.Nothing;
-    for (let i = 0; i < this.tiers.length; i++) if (this.tiers[i].process(now)) event = EndpointEvent.Handled;
+    const tiers = core.tiers;
+    for (let i = 0; i < tiers.length; i++) if (tiers[i].process(now)) event = EndpointEvent.Handled;
     return event;
   }
 

@@ -12,6 +12,8 @@ export interface Tier {
   process(now: number): boolean;
   /** Milliseconds until `process()` has work, or `Infinity` if only an event or a call can bring some. */
   nextTimeout(now: number): number;
+  /** Whether a separate response that has this communication's token answers an earlier message. @internal */
+  disowns?(slot: OutgoingCommunication, response: EncodedMessage): boolean;
   /** Runs once, when the endpoint has been closed. */
   close?(): void;
 }

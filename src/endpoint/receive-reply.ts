@@ -57,14 +57,10 @@ export function receiveResponse(core: Core, whole: boolean): number {
     if (!waiting && !repeated && call.remains !== Remains.Cancelled) continue;
     if (!call.message.hasSameToken(message) || !(call.peer.equals(sender) || (call.peer.isMulticast && !repeated)))
       continue;
-    if (waiting) return deliver(core, call, whole);
+    if (waiting) return isDisowned(core, call) ? dropRepeat(core) : deliver(core, call, whole);
     ended = call;
   }
-  if (ended?.remains === Remains.Response) {
-    core.counters.duplicates++;
-    acknowledge(core);
-    return OutgoingEvent.DuplicatedResponse;
-  }
+  if (ended?.remains === Remains.Response) return dropRepeat(core);
   if (!whole || hasBadOption(core)) {
     reject(core);
     return EndpointEvent.Refused;
@@ -73,6 +69,18 @@ export function receiveResponse(core: Core, whole: boolean): number {
   if (ended?.remains !== Remains.Cancelled || message.hasOption(Option.Observe)) return unhandled(core);
   acknowledge(core);
   return EndpointEvent.Handled;
+}
+
+function isDisowned(core: Core, call: OutgoingCommunication): boolean {
+  const tiers = core.tiers;
+  for (let i = 0; i < tiers.length; i++) if (tiers[i].disowns?.(call, core.received)) return true;
+  return false;
+}
+
+function dropRepeat(core: Core): number {
+  core.counters.duplicates++;
+  acknowledge(core);
+  return OutgoingEvent.DuplicatedResponse;
 }
 
 function deliver(core: Core, call: OutgoingCommunication, whole: boolean): number {

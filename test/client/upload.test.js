@@ -237,6 +237,59 @@ it("a separate response that comes again is not taken for the answer to the next
   bench.done("BadBlock");
 });
 
+for (const [kind, late] of Object.entries({
+  2.31: go("0/1/16"),
+  2.04: changed("0/0/16"),
+})) {
+  it(`a late separate ${kind} for an acknowledged block leaves the next block under way`, (bench, alice) => {
+    bench.send({ ...PUT, method: Code.Post });
+    alice.reply(late).log.length = 0;
+    alice.reply({ ...late, type: CON }).got("ACK Empty");
+    alice.reply(go("1/1/16")).log.length = 0;
+    alice.reply({ ...late, type: CON }).got("ACK Empty");
+    // The last block is sent again under its own id, so that the server can tell that it has run it.
+    bench.run(2000);
+    assert.equal(blocks(alice), [0x08, 0x18, 0x20, 0x20]);
+    assert.is(alice.last.messageId, alice.requests[2].messageId);
+    alice.reply({ ...changed("2/0/16"), type: CON });
+    bench.done("2.04", "Success");
+    assert.is(bench.endpoint.counters.duplicates, 2);
+  });
+}
+
+it("a late separate 2.31 is no answer to the last block, or to a request for the result", (bench, alice) => {
+  bench.send({ ...PUT, method: Code.Post, payload: body(26), into: new Uint8Array(99) });
+  alice.reply(go()).reply({ ...go(), type: CON });
+  alice.block(TEXT, changed("1/0/16")).reply({ ...go("0/1/16"), type: CON });
+  alice.block(TEXT, changed()).block(TEXT, { ...changed("1/0/16"), type: CON });
+  assert.is(alice.requests.length, 4);
+  bench.done(`2.04 ${TEXT}`, "Success");
+});
+
+it("a separate response that acknowledges a block not yet sent is still an error", (bench, alice) => {
+  bench.send(PUT);
+  alice.reply(go("0/1/16")).reply({ ...go("2/1/16"), type: CON });
+  bench.done("BadBlock");
+});
+
+it("an upload that starts again is not disturbed by a late response to its first try", (bench, alice) => {
+  bench.send({ ...PUT, blockSize: 32, payload: body(99) });
+  alice.reply(go("0/1/32")).reply(go("1/1/32")).reply({ code: Code.RequestEntityTooLarge, Block1: "0/1/16" });
+  alice.reply({ to: alice.requests[1], type: CON, ...go("1/1/32") });
+  for (let i = 0; i < 6; i++) alice.reply(go(`${i}/1/16`));
+  alice.reply(changed("6/0/16"));
+  assert.is(joined(alice.requests.slice(3)), body(99));
+  bench.done("2.04", "Success");
+});
+
+it("a FETCH that sends its body again is not disturbed by a late block of the old result", (bench, alice) => {
+  bench.send({ ...PUT, method: Code.Fetch, payload: body(26), into: new Uint8Array(99) });
+  alice.reply(go("0/1/16")).block(TEXT, { Block1: "1/0/16", ETag: "01" }).block(TEXT, { ETag: "02" });
+  alice.reply({ to: alice.requests[2], type: CON, Block2: "1/1/16", payload: TEXT.slice(16, 32) });
+  alice.reply(go("0/1/16")).block(TEXT, { Block1: "1/0/16" }).block(TEXT).block(TEXT);
+  bench.done("discard", `2.05 ${TEXT}`, "Success");
+});
+
 it("No-Response goes only with the last block", (bench, alice) => {
   bench.send({ ...PUT, payload: body(26), confirmable: false, noResponse: NoResponse.All });
   alice.reply(go("0/1/16"));

@@ -287,6 +287,19 @@ export const blocks = {
     },
     { BadBlock: 1, requests: 3 },
   ),
+  "an upload whose first block is acknowledged again and again, separately": sending(
+    PUT,
+    (request, response, rig) => {
+      if (blockOffset(request.readUint(Option.Block1)) > 0) {
+        response.header(CON, Code.Continue, rig.nextId++).token(request.bytes, 4, 12);
+        response.uintOption(Option.Block1, blockValue(0, 64, true));
+        rig.post();
+        response.header(ACK, Code.Content, request.messageId).token(request.bytes, 4, 12);
+      }
+      collect(request, response);
+    },
+    { Success: 1, requests: 4 },
+  ),
   "an upload that is not understood": sending(PUT, undefined, { BadBlock: 1 }),
   "an upload with a large response": sending(
     { method: Code.Post, payload: (message) => message.append(BODY), into },
@@ -355,19 +368,24 @@ export const lasting = {
     );
   },
 
-  "an observation that gets a message without Observe"() {
+  "an observation that gets a message without Observe, listening and paused"() {
     const rig = new Rig();
     const request = rig.base.with({ observe: true });
     return rig.scenario(
       () => {
         const call = rig.send(request);
         rig.network.run(1);
-        rig.notification(NON).removeOptions(Option.Observe);
-        rig.post();
+        for (let i = 0; i < 2; i++) {
+          if (i === 1) call.pause();
+          rig.notification(NON).removeOptions(Option.Observe);
+          rig.post();
+          rig.network.run(1);
+        }
+        call.resume();
         rig.network.run(1);
         call.cancel();
       },
-      { Cancelled: 1, responses: 2, stale: 1, requests: 3 },
+      { Cancelled: 1, responses: 3, stale: 2, requests: 4 },
     );
   },
 
