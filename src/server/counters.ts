@@ -12,6 +12,8 @@ export class ServerCounters {
   observesTooLong = 0;
   /** Observers removed because they did not acknowledge a notification. */
   observerTimeouts = 0;
+  /** Observers removed for another peer's sake, since their client had registered the same request again. */
+  observerEvictions = 0;
   /** Requests refused with 5.03 because no upload, upload buffer or result was free. */
   transfersFull = 0;
   /** Uploads and results that their peer left unfinished. */

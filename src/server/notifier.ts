@@ -90,6 +90,11 @@ export class Notifier {
     const owed = earlier !== undefined && (earlier.queued || ((earlier.dueAt - now) | 0) <= confirmAfterMs);
     const binding = earlier?.binding ?? 0;
     if (earlier !== undefined) this.remove(earlier);
+    const redundant = this.observers.redundantFor(peer);
+    if (redundant !== undefined) {
+      this.shared.counters.observerEvictions++;
+      this.remove(redundant);
+    }
     const observer = this.observers.add(exchange);
     if (observer === undefined) return undefined;
     if (binding > observer.binding) observer.binding = binding;

@@ -54,6 +54,8 @@ export class Observer extends Timer {
   farewell: Code = Code.Empty;
   context = 0;
   binding = 0;
+  /** Whether its client has since registered the same request under another token. */
+  superseded = false;
   /** Its request, in the table's store. */
   readonly start: number;
   length = 0;
@@ -94,6 +96,7 @@ function isTransient(option: number): boolean {
 /** The fixed table of observers, by peer and by resource, with the request that each registered with. */
 export class Observers {
   count = 0;
+  private supersededCount = 0;
   private readonly buckets: (Client | undefined)[];
   private freeClient: Client | undefined = undefined;
   private freeObserver: Observer | undefined = undefined;
@@ -162,6 +165,8 @@ export class Observers {
       resource.observerCount++;
       observer.context = via.context;
       observer.binding = via.binding;
+      const twin = this.twinOf(observer);
+      if (twin !== undefined) this.mark(twin, true);
       if (++this.count > counters.observersHighWater) counters.observersHighWater = this.count;
       return observer;
     }
@@ -184,8 +189,46 @@ export class Observers {
     observer.nextOfClient = this.freeObserver;
     this.freeObserver = observer;
     this.count--;
+    this.mark(observer, false);
     this.shared.timers.clear(observer);
     if (client.observers === undefined) this.removeClient(client);
+  }
+
+  /**
+   * If the table is full, an observer that can make room for this peer. That is one of another client, which has
+   * registered one request twice: it has restarted, or breaks RFC 7641 §3.1, and keeps the later observation.
+   */
+  redundantFor(peer: Peer): Observer | undefined {
+    for (let i = 0; this.freeObserver === undefined && this.supersededCount > 0 && i < this.buckets.length; i++) {
+      for (let client = this.buckets[i]; client !== undefined; client = client.next) {
+        if (client.peer.equals(peer)) continue;
+        for (let observer = client.observers; observer !== undefined; observer = observer.nextOfClient) {
+          if (observer.superseded && this.twinOf(observer) !== undefined) return observer;
+          this.mark(observer, false);
+        }
+      }
+    }
+    return undefined;
+  }
+
+  /** The latest other observer of the same client whose request differs only in its token. */
+  private twinOf(observer: Observer): Observer | undefined {
+    const store = this.view.bytes;
+    const from = observer.start + 4 + (store[observer.start] & 15);
+    const length = observer.start + observer.length - from;
+    for (let other = observer.client.observers; other !== undefined; other = other.nextOfClient) {
+      if (other === observer || other.resource !== observer.resource || other.context !== observer.context) continue;
+      const otherFrom = other.start + 4 + (store[other.start] & 15);
+      const isAlike =
+        other.start + other.length - otherFrom === length && store[other.start + 1] === store[observer.start + 1];
+      if (isAlike && equalBytes(store, from, store, otherFrom, length)) return other;
+    }
+    return undefined;
+  }
+
+  private mark(observer: Observer, superseded: boolean): void {
+    if (observer.superseded !== superseded) this.supersededCount += superseded ? 1 : -1;
+    observer.superseded = superseded;
   }
 
   private store(request: EncodedMessage, observer: Observer): boolean {

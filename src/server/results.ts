@@ -69,7 +69,7 @@ export class Result extends Transfer {
     if (!body.frame(this.length)) return;
     const end = body.offset + body.lengthWithin(this.length);
     response.append(bytes, body.offset, end);
-    this.touch(end === this.length ? Use.Spare : this.use);
+    this.advance(end === this.length ? Use.Spare : this.use);
   }
 }
 
@@ -89,7 +89,7 @@ export class Results extends Transfers<Result> {
 
   /** Takes a result for a request, in place of any that it had before. */
   claim(exchange: Exchange): Result | undefined {
-    this.find(exchange)?.release();
+    this.find(exchange)?.abandon();
     const result = this.vacant();
     result?.evict();
     return result === undefined ? undefined : this.assign(result, exchange);
@@ -98,7 +98,7 @@ export class Results extends Transfers<Result> {
   /** Keeps the body of a FETCH, if there is room. */
   keepRequest(exchange: Exchange): void {
     if (exchange.request.payloadLength <= this.size) this.claim(exchange)?.holdRequest(exchange.request);
-    else this.find(exchange)?.release();
+    else this.find(exchange)?.abandon();
   }
 
   /**
@@ -106,7 +106,7 @@ export class Results extends Transfers<Result> {
    * span blocks and could not be kept, it makes that 5.03 and returns false.
    */
   makeRoom(exchange: Exchange): boolean {
-    this.find(exchange)?.release();
+    this.find(exchange)?.abandon();
     if (exchange.resource.longestResult <= exchange.body.size || this.all.length === 0) return true;
     const { responder, endpoint } = this.shared;
     let room = 0;

@@ -46,6 +46,11 @@ export abstract class Transfer extends Timer {
   high = 0;
   /** @internal */
   low = 0;
+  /**
+   * Set from when its peer leaves a transfer unfinished until the next has come to a later block. Otherwise a peer
+   * could keep its room for ever by starting again and again. It outlasts `release()`. @internal
+   */
+  doubted = false;
   /** @internal */
   readonly shared: Shared;
 
@@ -61,6 +66,12 @@ export abstract class Transfer extends Timer {
     const shared = this.shared;
     this.use = use;
     shared.timers.set(this, shared.now() + shared.transferTimeoutMs);
+  }
+
+  /** As `touch()`, for a block after the first. @internal */
+  advance(use: Use): void {
+    this.doubted = false;
+    this.touch(use);
   }
 
   /** @internal */
@@ -79,6 +90,7 @@ export abstract class Transfer extends Timer {
     if (this.use !== Use.Busy) return 0;
     const shared = this.shared;
     if (this.isHeld || this.place < 0) return shared.endpoint.transmission.ackTimeoutMs;
+    if (this.doubted) return 0;
     const leftMs = (this.dueAt - shared.now()) | 0;
     return Math.max(0, Math.min(leftMs, leftMs - shared.transferTimeoutMs + Idle.Ms));
   }
@@ -91,6 +103,12 @@ export abstract class Transfer extends Timer {
   /** Ends it before its peer has. @internal */
   evict(): void {
     if (this.use === Use.Busy) this.shared.counters.transfersAbandoned++;
+    this.abandon();
+  }
+
+  /** Ends it, and holds that against its peer if it is unfinished. @internal */
+  abandon(): void {
+    if (this.use === Use.Busy) this.doubted = true;
     this.release();
   }
 }
@@ -153,10 +171,23 @@ export class Transfers<T extends Transfer> {
     this.hash(exchange.request);
     transfer.high = this.high;
     transfer.low = this.low;
-    transfer.peer.copyFrom(exchange.peer);
-    transfer.context = exchange.context;
+    this.handOver(transfer, exchange);
     transfer.touch(Use.Busy);
     return transfer;
+  }
+
+  /** Gives a transfer to the peer of a request, with any doubt that this peer has earned. */
+  protected handOver(transfer: T, { peer, context }: Exchange): void {
+    let doubted = false;
+    for (let i = 0; i < this.all.length; i++) {
+      const other = this.all[i];
+      if (!other.doubted || other.context !== context || !other.peer.equals(peer)) continue;
+      doubted = true;
+      if (other.use === Use.Free) other.doubted = false;
+    }
+    transfer.doubted = doubted;
+    transfer.peer.copyFrom(peer);
+    transfer.context = context;
   }
 
   releasePeer(peer: Peer): void {

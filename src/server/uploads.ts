@@ -145,7 +145,7 @@ export class Uploads extends Transfers<Upload> {
     }
     if (upload !== undefined && block >= 0 && this.answerRepeat(exchange, upload, block)) return false;
 
-    if (offset === 0) upload?.release();
+    if (offset === 0) upload?.abandon();
     else if (upload === undefined || upload.outcome !== Code.Empty)
       return refuse(exchange, Code.RequestEntityIncomplete);
     else if (offset !== upload.size || (request.contentFormat >= 0 && request.contentFormat !== upload.format)) {
@@ -163,7 +163,7 @@ export class Uploads extends Transfers<Upload> {
     if (upload === undefined) return false;
 
     // A body in one message needs no name and no timer, unless a handler defers.
-    if (offset > 0) upload.touch(Use.Busy);
+    if (offset > 0) upload.advance(Use.Busy);
     else if (block >= 0) this.assign(upload, exchange);
     if (more) upload.lastHash = hashPayload(request);
     if (offset === 0 || exchange.version !== undefined) upload.version = exchange.version;
@@ -298,8 +298,7 @@ export class Uploads extends Transfers<Upload> {
     const upload = this.vacant() as Upload;
     if (upload.use !== Use.Free) upload.evict();
     upload.use = Use.Busy;
-    upload.peer.copyFrom(exchange.peer);
-    upload.context = exchange.context;
+    this.handOver(upload, exchange);
     upload.resource = resource;
     upload.buffer = buffer;
     upload.format = request.contentFormat;

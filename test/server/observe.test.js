@@ -169,6 +169,35 @@ test("registering again replaces the entry, also in a full table, which answers 
   finish();
 });
 
+test("in a full table, a registration that its client has made again under another token gives way", () => {
+  const { server, peer, newPeer, set } = observed({ observers: 4 });
+  const register = (from, target, token) => from.ask("Get", target, { Observe: 0, token }).uint(Option.Observe) >= 0;
+  for (const token of ["01", "0202", "03"]) register(peer, "/o", token);
+  register(peer, "/o?other", "04");
+  assert.not.ok(register(peer, "/o", "05"));
+  assert.equal(
+    [1, 2, 3].map(() => register(newPeer(), "/o")),
+    [true, true, false],
+  );
+  set(1, 100);
+  assert.equal(
+    peer
+      .take()
+      .map(({ token }) => token)
+      .sort(),
+    ["03", "04"],
+  );
+  assert.equal([server.counters.observerEvictions, server.counters.observersFull], [2, 2]);
+});
+
+test("an earlier registration no longer gives way once the later one has ended", () => {
+  const { server, peer, newPeer } = observed({ observers: 2 });
+  for (const token of ["01", "02"]) peer.ask("Get", "/o", { Observe: 0, token });
+  peer.ask("Get", "/o", { Observe: 1, token: "02" });
+  for (let i = 0; i < 2; i++) newPeer().ask("Get", "/o", { Observe: 0 });
+  assert.equal([server.counters.observerEvictions, server.counters.observersFull], [0, 1]);
+});
+
 test("no observer is made for a plain resource, another method, a later block or a request that is too long", () => {
   const get = (_request, response) => response.text(sample(40));
   const { peer, server, finish } = observed({}, { get, put: get });

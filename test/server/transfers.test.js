@@ -77,6 +77,42 @@ test("an idle result gives way when Max-Age says", () => {
   finish();
 });
 
+test("an upload that its peer started again gives way at once, but only until its second block", () => {
+  const { server, peer, newPeer, finish } = bench();
+  const other = newPeer();
+  server.resource("/r", { upload: { buffer: new Uint8Array(99) }, put() {} });
+  const second = { Block1: 24, payload: sample(16) };
+  for (const parts of [first, first, second]) peer.ask("Put", "/r", parts);
+  assert.is(other.ask("Put", "/r", first).code, "5.03");
+  peer.ask("Put", "/r", first);
+  assert.is(other.ask("Put", "/r", first).code, "2.31");
+  assert.is(peer.ask("Put", "/r", second).code, "4.08");
+  // The doubt does not pass to the peer that took the room.
+  assert.is(peer.ask("Put", "/r", first).code, "5.03");
+  finish();
+});
+
+test("an upload after one that was finished keeps its room from the first block on", () => {
+  const { server, peer, newPeer, finish } = bench();
+  server.resource("/r", { upload: { buffer: new Uint8Array(99) }, put() {} });
+  peer.ask("Put", "/r", first);
+  peer.upload("Put", "/r", sample(40), 16);
+  peer.ask("Put", "/r", first);
+  assert.is(newPeer().ask("Put", "/r", first).code, "5.03");
+  finish();
+});
+
+test("a result that replaces one that was not fetched gives way at once, but only until its second block", () => {
+  const { server, peer, newPeer, finish } = bench();
+  const other = newPeer();
+  server.resource("/r", { post: long });
+  for (const Block2 of [0, 0, 16]) peer.ask("Post", "/r", { Block2 });
+  assert.is(other.ask("Post", "/r", { Block2: 0 }).code, "5.03");
+  peer.ask("Post", "/r", { Block2: 0 });
+  assert.is(other.rest(other.ask("Post", "/r", { Block2: 0 }), "Post", "/r"), sample(100));
+  finish();
+});
+
 test("with blocksOnly, a body in one message needs no free upload", () => {
   const { server, peer, newPeer, finish } = bench();
   server.resource("/r", {

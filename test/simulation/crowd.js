@@ -5,11 +5,11 @@ import { VirtualNetwork } from "static-coap/memory";
 import { CoapServer } from "static-coap/server";
 
 export const PEERS = 1000;
-const TARGETS = ["/level", "/command", "/hang", "/file"].map((text) => path(text));
+const TARGETS = ["/level", "/command", "/hang", "/file", "/level", "/report"].map((text) => path(text));
 const BLOCK = new Uint8Array(16);
 
 /** What a peer of the crowd can do. It never acknowledges anything, and never finishes what it begins. */
-export const Ask = { Get: 0, Post: 1, Hang: 2, Upload: 3, Observe: 4 };
+export const Ask = { Get: 0, Post: 1, Hang: 2, Upload: 3, Observe: 4, Report: 5 };
 
 export class Crowd {
   level = 0;
@@ -21,7 +21,9 @@ export class Crowd {
   request = new Message(new Uint8Array(64));
   reply = new EncodedMessage(new Uint8Array(64));
   from = new Peer();
-  tokens = [0, 1, 2, 3, 4].map((ask) => Uint8Array.of(ask));
+  token = new Uint8Array(3);
+  /** Whether each upload has a Request-Tag of its own. */
+  tagsUploads = false;
 
   constructor() {
     this.network = new VirtualNetwork({ delayMs: 10, jitterMs: 10, capacity: 4 * PEERS, maxDatagramSize: 64 });
@@ -37,6 +39,7 @@ export class Crowd {
     });
     this.server.resource("/hang", { get: (_request, _response, exchange) => exchange.defer() });
     this.server.resource("/file", { upload: { buffer: new Uint8Array(64) }, put() {} });
+    this.server.resource("/report", { post: (_, response) => response.append(BLOCK).append(BLOCK).append(BLOCK) });
     this.network.attach(this.endpoint);
     this.nextIds = new Uint16Array(PEERS);
     this.sockets = Array.from({ length: PEERS }, (_, i) => {
@@ -47,10 +50,15 @@ export class Crowd {
   }
 
   send(peer, ask) {
-    const { request } = this;
-    const code = ask === Ask.Post ? Code.Post : ask === Ask.Upload ? Code.Put : Code.Get;
-    request.header(MessageType.Confirmable, code, this.nextIds[peer]++).token(this.tokens[ask]);
-    request.copyOptions(TARGETS[ask % TARGETS.length]);
+    const { request, token } = this;
+    const code = ask === Ask.Post || ask === Ask.Report ? Code.Post : ask === Ask.Upload ? Code.Put : Code.Get;
+    const id = this.nextIds[peer]++;
+    token[0] = ask;
+    token[1] = id >> 8;
+    token[2] = id;
+    request.header(MessageType.Confirmable, code, id).token(token).copyOptions(TARGETS[ask]);
+    if (ask === Ask.Report) request.uintOption(Option.Block2, 0);
+    if (ask === Ask.Upload && this.tagsUploads) request.uintOption(Option.RequestTag, id);
     if (ask === Ask.Observe) request.uintOption(Option.Observe, 0);
     // Block 0 of 16 bytes, with more to come.
     if (ask === Ask.Upload) request.uintOption(Option.Block1, 8).append(BLOCK);

@@ -10,7 +10,8 @@ const MOST_EMPTY_POLLS = 2;
 const COUNTED = {
   endpoint:
     "duplicates retransmissions timeouts expired tooLarge incomingFull duplicatesFull evictions repliesDropped socketErrors",
-  server: "notifications observersFull observerTimeouts transfersFull transfersAbandoned challenges unsent",
+  server:
+    "notifications observersFull observerEvictions observerTimeouts transfersFull transfersAbandoned challenges unsent",
   client: "full restarts stale dropped callbackErrors",
 };
 const COUNTERS = Object.entries(COUNTED).flatMap(([part, names]) =>

@@ -1,4 +1,4 @@
-import { CoapEndpoint, Code, path } from "static-coap";
+import { CoapEndpoint, Code, Option, path } from "static-coap";
 import { CoapClient, CoapRequest, Outcome } from "static-coap/client";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -35,12 +35,16 @@ function guest(crowd) {
   const client = new CoapClient(endpoint);
   crowd.network.attach(endpoint);
   const got = [];
+  let maxAge;
   const send = (target, options) => {
-    const onResponse = (response) => got.push(response.isSuccess ? response.payloadInteger() : response.code);
+    const onResponse = (response) => {
+      got.push(response.isSuccess ? response.payloadInteger() : response.code);
+      maxAge = response.readUint(Option.MaxAge);
+    };
     const onEnd = (outcome) => got.push(Outcome[outcome]);
     return client.send(new CoapRequest({ target: path(target), onResponse, onEnd, ...options }), crowd.address);
   };
-  return { socket, send, take: () => got.splice(0) };
+  return { socket, send, take: () => got.splice(0), maxAge: () => maxAge };
 }
 
 /** One peer of the crowd sends 1,000 requests a second. */
@@ -82,6 +86,7 @@ const ABUSES = {
   "floods with GET": [Ask.Get],
   "floods with POST": [Ask.Post],
   "leaves exchanges hanging": [Ask.Hang],
+  "registers under ever new tokens": [Ask.Observe],
   "does all at once, and abandons uploads and observations": Object.values(Ask),
 };
 
@@ -120,10 +125,39 @@ test("a flood of POSTs pushes out its own records, so another peer's retransmiss
   assert.is(crowd.runs[1], 1);
 });
 
+const UPLOAD = ["/file", { method: Code.Put, payload: "x".repeat(48), blockSize: 16 }];
+const REPORT = ["/report", { method: Code.Post, blockSize: 16, into: new Uint8Array(48) }];
+const HOARDERS = {
+  "starts an upload again and again": { ask: Ask.Upload, request: UPLOAD, refusals: 0 },
+  "starts ever new uploads": { ask: Ask.Upload, tagsUploads: true, request: UPLOAD, refusals: 1 },
+  "asks for long results and fetches none": { ask: Ask.Report, request: REPORT, refusals: 0 },
+};
+
+for (const [abuse, { ask, tagsUploads, request, refusals }] of Object.entries(HOARDERS)) {
+  test(`a peer's transfer is served ${refusals ? "after one Max-Age" : "with no delay"} while another ${abuse}`, () => {
+    const crowd = new Crowd();
+    const peer = guest(crowd);
+    crowd.tagsUploads = tagsUploads;
+    for (let round = 0; round < 3; round++) {
+      flood(crowd, 1000, [ask]);
+      for (let left = refusals; left > 0; left--) {
+        peer.send(...request);
+        flood(crowd, 41, [ask]);
+        assert.equal(peer.take(), [Code.ServiceUnavailable, "ErrorResponse"]);
+        flood(crowd, 1000 * peer.maxAge(), [ask]);
+      }
+      peer.send(...request);
+      flood(crowd, 3 * 41, [ask]);
+      assert.is(peer.take().at(-1), "Success");
+    }
+    assertAllFree(crowd);
+  });
+}
+
 test("an abandoned upload keeps its buffer from others for only 10 s", () => {
   const crowd = new Crowd();
   const peer = guest(crowd);
-  const upload = () => peer.send("/file", { method: Code.Put, payload: "x".repeat(48), blockSize: 16 });
+  const upload = () => peer.send(...UPLOAD);
   crowd.send(0, Ask.Upload);
   crowd.network.run(9000);
   upload();

@@ -46,7 +46,7 @@ const EXPECTED = {
     "a POST ran again after an eviction",
   ],
   endpoint: "duplicates expired tooLarge incomingFull duplicatesFull evictions repliesDropped socketErrors".split(" "),
-  server: "observersFull observerTimeouts transfersFull transfersAbandoned challenges".split(" "),
+  server: "observersFull observerEvictions observerTimeouts transfersFull transfersAbandoned challenges".split(" "),
   client: "full restarts stale dropped".split(" "),
 };
 

@@ -453,6 +453,35 @@ export default {
     { discovery: { multicast: true } },
   ),
 
+  "a peer that starts again and again, and gives way": scenario(
+    7,
+    ({ server, peer, other }) => {
+      server.resource("/o", { observable: true, get });
+      server.resource("/u", { upload: { buffer: new Uint8Array(32) }, put() {} });
+      server.resource("/r", { post: long });
+      const [join, leave] = [0, 1].map((Observe) => request("Get", "/o", { Observe }));
+      const [again, leaveAgain] = [0, 1].map((Observe) => request("Get", "/o", { Observe }).token(BODY, 4, 8));
+      const [start, end] = [8, 16].map((Block1) => request("Put", "/u", { Block1, payload: BODY }));
+      const [run, rest] = [1, 17].map((Block2) => request("Post", "/r", { Block2 }));
+      const evicted = () => server.counters.observerEvictions;
+      return () => {
+        const before = evicted();
+        other.ask(join, Code.Content);
+        other.ask(again, Code.Content);
+        peer.ask(join, Code.Content);
+        peer.ask(leave, evicted() === before + 1 ? Code.Content : NOTHING);
+        other.ask(leaveAgain, Code.Content);
+        for (let i = 0; i < 2; i++) other.ask(start, Code.Continue);
+        peer.ask(start, Code.Continue);
+        peer.ask(end, Code.Changed);
+        for (let i = 0; i < 2; i++) other.ask(run, Code.Changed);
+        peer.ask(run, Code.Changed);
+        peer.ask(rest, Code.Changed);
+        peer.expect(NOTHING, 100_000);
+      };
+    },
+    { observers: 2 },
+  ),
   "Echo, for freshness and against amplification": scenario(
     4,
     ({ server, peer, other }) => {
