@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Option } from "static-coap";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { temporaryFolder } from "../package/checkout.js";
@@ -40,6 +41,13 @@ test("silence longer than --timeout does not end it, but --duration does", async
   const server = await serve({ "/": saying("same", { observable: true }) });
   const { status, stdout, stderr } = await cli("observe", server.origin, "--timeout", "0.5", "--duration", "1.2");
   assert.equal([status, stdout, stderr, server.observerCount], [0, "same\n", "", 0]);
+});
+
+test("2.03 Valid has no value, and prints no line", async () => {
+  const get = (_request, response) => response.option(Option.ETag, "a").text("same");
+  const server = await serve({ "/": { observable: true, get } });
+  const { status, stdout } = await cli("observe", server.origin, "--option", "ETag=0x61", "--count", "1");
+  assert.equal([status, stdout], [0, ""]);
 });
 
 test("--output gets the lines in place of what it held", async () => {

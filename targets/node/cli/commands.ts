@@ -121,7 +121,7 @@ export async function observe(session: Session): Promise<Exit> {
         return Exit.ErrorResponse;
       }
       session.hasPrinted = true;
-      await output.write([Buffer.concat([value.bytes, NEWLINE])]);
+      if (value.code !== Code.Valid) await output.write([Buffer.concat([value.bytes, NEWLINE])]);
       if (++seen === count) break;
       if (value.head.hasOption(Option.Observe)) continue;
       reporter.line(`static-coap: the server ${seen === 1 ? "declined" : "ended"} the observation`);
