@@ -161,6 +161,7 @@ test("wrong usage exits with 2 and one line, and sends nothing", async () => {
     [["get", origin, "--block-size", "100"], "16, 32, 64"],
     [["get", origin, "--accept", "jsn"], "a name such as"],
     [["get", origin, "--option", "ETag=0x1"], "two hexadecimal digits"],
+    [["get", origin, "--accept", "json", "--option", "Accept=0"], "keep one"],
     [["get", origin, "--count", "2"], "only with observe"],
     [["get", origin, "--json"], "does not go with get"],
     [["observe", origin, "--count", "0"], "from 1 to"],

@@ -93,6 +93,14 @@ export function requestOptions(flags: Flags, isGroup: boolean): SendOptions & { 
   const usualMs = isGroup ? DEFAULT_LISTEN_MS : DEFAULT_TIMEOUT_MS;
   const timeoutMs = flags.timeout === undefined ? usualMs : milliseconds("timeout", flags.timeout);
   const entries = (flags.option ?? []).map(option);
+  for (const [flag, number] of [
+    ["accept", Option.Accept],
+    ["content-format", Option.ContentFormat],
+  ] as const) {
+    if (flags[flag] !== undefined && entries.some(([each]) => each === number)) {
+      throw usage(`--${flag} and --option set the same option; keep one`);
+    }
+  }
   return {
     accept: format("accept", flags.accept),
     format: format("content-format", flags["content-format"]),
