@@ -56,7 +56,7 @@ export class Channel implements Tier {
     this.polled = new CoapClient(this.endpoint, {
       calls,
       targetSize: 0,
-      onError: (error, call) => (call.argument as Job).stop(error),
+      onError: (error, call) => (call.argument as Job).stop(error ?? new Error(`a callback threw ${error}`)),
     });
     this.endpoint.attach(this);
     const socket = this.secureSocket;

@@ -71,7 +71,7 @@ export class Remote {
 
   /** Pings the URL's host. */
   async ping(url: string | Uri = "", options?: SendOptions): Promise<Pong> {
-    const job = this.job(url, merge(this.defaults, options), { ping: true });
+    const job = this.job(url, this.once(options), { ping: true });
     await job.run().done;
     return { sender: (job.response as CoapResponse).sender, roundTripMs: job.roundTripMs };
   }
@@ -83,7 +83,7 @@ export class Remote {
 
   /** Sends a request to a group. The loop gets every reply, and ends after `timeoutMs`, which is 6000 by default. */
   multicast(url: string | Uri = "", options?: SendOptions): Responses {
-    return new Responses(this.job(url, merge(this.defaults, options), { multicast: true }), true);
+    return new Responses(this.job(url, this.once(options), { multicast: true }), true);
   }
 
   /** A remote endpoint with a base URL and options for all its requests. It shares this client's sockets. */
@@ -92,7 +92,7 @@ export class Remote {
   }
 
   private async exchange(url: string | Uri, options: SendOptions | undefined, fixed: SendOptions) {
-    const job = this.job(url, merge(merge(this.defaults, options), fixed), {});
+    const job = this.job(url, merge(this.once(options), fixed), {});
     job.onResponse = () => {
       if (job.call?.isMulticast) job.stop();
     };
@@ -100,6 +100,11 @@ export class Remote {
     const rest = job.peer?.isMulticast ? job.fetchWhole(job.response as CoapResponse) : undefined;
     await rest?.done;
     return (rest ?? job).response as CoapResponse;
+  }
+
+  /** The options of anything but an observation, to which alone a default of `persistent` applies. */
+  private once(options: SendOptions | undefined): SendOptions {
+    return merge({ ...this.defaults, persistent: undefined }, options);
   }
 
   private job(url: string | Uri, options: SendOptions, kind: Kind): Job {

@@ -185,6 +185,15 @@ test("a remote resolves references below its base, adds its defaults, and keeps 
   assert.match((await failure(api.get("//192.0.2.2/x"))).message, "leads away from coap://192.0.2.1");
 });
 
+test("a default of persistent is for observations, and does not stop other requests", async () => {
+  const { client, server, wait, failure } = bench();
+  server.resource("/", { get: (_, response) => response.text("v") });
+  const device = client.remote(DEVICE, { persistent: true });
+  assert.ok((await wait(device.get())).ok);
+  assert.is((await wait(device.ping())).sender, "192.0.2.1:5683");
+  assert.match((await failure(device.get("", { persistent: true }))).message, "persistent needs observe");
+});
+
 test("a proxy gets Proxy-Uri, or Proxy-Scheme", async () => {
   const { client, sent, wait } = bench();
   await wait(client.get("http://example.com/a", { proxy: "192.0.2.1" }));
@@ -219,6 +228,10 @@ test("what a callback throws fails its request", async () => {
     };
     assert.is(await failure(client.get(DEVICE, { [name]: callback })), thrown);
   }
+  const onProgress = () => {
+    throw undefined;
+  };
+  assert.is((await failure(client.get(DEVICE, { onProgress }))).message, "a callback threw undefined");
 });
 
 test("close() cancels what is under way or waiting, and refuses more", async () => {
