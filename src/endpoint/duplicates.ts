@@ -162,20 +162,26 @@ export class DuplicateTable {
     );
   }
 
-  /** Gives up the largest, and then oldest, reply of a sample. Its record stays, so its request still runs only once. */
+  /**
+   * Gives up a reply of a sample: the largest, counted once for each record that its peer holds, and then the oldest.
+   * Its record stays, so its request still runs only once.
+   */
   private dropLargeReply(): void {
     const words = this.words;
     const first = this.counters.repliesDropped * Table.Sample;
     let largest = 0;
-    let reply = 1;
+    let most = 0;
     for (let seen = 0; seen < Table.Sample || largest === 0; seen++) {
       const record = this.recordAt((first + seen) % (this.capacity + Table.SpareRecords));
-      const other = words[record + Field.Reply];
-      if (words[record + Field.Peer] === 0 || other === 1 || (other & 1) === 0 || other < reply) continue;
-      if (other === reply && this.timeLeft(record, words[largest + Field.ExpiresAt]) >= 0) continue;
+      const row = words[record + Field.Peer];
+      if (row === 0 || (words[record + Field.Reply] & 1) === 0) continue;
+      const weight = (words[record + Field.Reply] >> 1) * this.peers.owned(row);
+      if (weight === 0 || weight < most) continue;
+      if (weight === most && this.timeLeft(record, words[largest + Field.ExpiresAt]) >= 0) continue;
       largest = record;
-      reply = other;
+      most = weight;
     }
+    const reply = words[largest + Field.Reply];
     this.replies.release(words[largest + Field.ReplyCell], reply >> 1);
     this.firmCells -= cellsFor(reply >> 1);
     words[largest + Field.Reply] = 1;

@@ -102,6 +102,11 @@ export class PeerTable {
     if (owned > this.most || words[ranks + this.most] === 0) this.most = owned;
   }
 
+  /** How many items a row owns. */
+  owned(row: number): number {
+    return this.words[row + Row.Owned];
+  }
+
   /** The oldest item of the peer that owns most; among equals, of the one that has done so longest. There must be one. */
   get oldestOfGreediest(): number {
     return this.words[this.words[this.buckets + this.bucketMask + this.most] + Row.Items];

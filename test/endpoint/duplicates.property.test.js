@@ -37,8 +37,8 @@ test("the duplicate table behaves as a plain list that forgets the oldest of the
         assert.is(reply, known.reply || `6000${id(mid)}`);
         continue;
       }
+      const count = (peer) => held.filter((record) => record.from === peer).length;
       if (held.length === capacity) {
-        const count = (peer) => held.filter((record) => record.from === peer).length;
         const most = Math.max(...held.map((record) => count(record.from)));
         const victims = new Set(held.filter((record) => count(record.from) === most).map((record) => record.from));
         // Any of the peers that hold most may lose its oldest, and the table must have forgotten just one.
@@ -49,7 +49,8 @@ test("the duplicate table behaves as a plain list that forgets the oldest of the
         evictions++;
       }
       while (held.reduce((sum, record) => sum + room(record.reply), room(reply)) > 9) {
-        held.reduce((largest, record) => (record.reply.length > largest.reply.length ? record : largest)).reply = "";
+        const weight = (record) => record.reply.length * count(record.from);
+        held.reduce((largest, record) => (weight(record) > weight(largest) ? record : largest)).reply = "";
       }
       held.push({ from, mid, reply, at: now });
     }

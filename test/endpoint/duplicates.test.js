@@ -180,7 +180,7 @@ test("no id is used twice towards a peer within EXCHANGE_LIFETIME: the call repo
       call.cancel();
     }
   }
-  assert.ok(useAll() > 46_000);
+  assert.ok(useAll() >= 45_080);
   assert.is(bench.draft(bench.bob).scheduleNon(0), Status.Ok);
   bench.onRequest = (exchange) => {
     assert.is(exchange.scheduleResponse(), Status.Busy);
@@ -191,7 +191,46 @@ test("no id is used twice towards a peer within EXCHANGE_LIFETIME: the call repo
   bench.run(bench.endpoint.waitMs(bench.alice.peer) - 1);
   assert.is(useAll(), 0);
   bench.run(1);
-  assert.ok(useAll() > 46_000);
+  assert.ok(useAll() >= 45_080);
+  bench.done();
+});
+
+test("a peer that holds many replies loses one of them before another loses its only, longer one", () => {
+  const bench = new Bench();
+  const answer = (length) => (exchange) => {
+    exchange.response.append(new Uint8Array(length));
+    exchange.scheduleResponse();
+  };
+  bench.onRequest = answer(300);
+  const [reply] = bench.bob.send(post(1)).got(".*");
+  bench.onRequest = answer(200);
+  for (let i = 0; i < 20; i++) bench.alice.send(post(i)).got(".*");
+  assert.ok(bench.counters.repliesDropped > 10);
+  bench.bob.send(post(1)).got(reply);
+});
+
+test("the last 1,000 ids of a counter are kept from the peer that has taken most", () => {
+  const bench = new Bench({ idSpaces: 1 });
+  const ids = new Set();
+  function take({ peer }, most) {
+    for (let count = 0; count < most; count++) {
+      const waitMs = bench.endpoint.waitMs(peer);
+      const call = bench.endpoint.prepare(peer);
+      const status = call.schedulePing();
+      assert.is(status === Status.Busy, waitMs > 0);
+      if (status === Status.Busy) return count;
+      assert.not.ok(ids.has(call.messageId));
+      ids.add(call.messageId);
+      call.cancel();
+    }
+    return most;
+  }
+  while (take(bench.alice, 3) === 3) assert.is(take(bench.bob, 1), 1);
+  assert.is(take(bench.bob, 500), 500);
+  assert.is(take(bench.alice, 1), 0);
+  assert.ok([499, 500].includes(take(bench.bob, 2000)));
+  bench.run(bench.endpoint.waitMs(bench.alice.peer));
+  assert.equal([bench.endpoint.waitMs(bench.alice.peer), bench.endpoint.waitMs(bench.bob.peer)], [0, 0]);
   bench.done();
 });
 

@@ -22,6 +22,7 @@ export class Crowd {
   reply = new EncodedMessage(new Uint8Array(64));
   from = new Peer();
   token = new Uint8Array(3);
+  type = MessageType.Confirmable;
   /** Whether each upload has a Request-Tag of its own. */
   tagsUploads = false;
 
@@ -56,7 +57,7 @@ export class Crowd {
     token[0] = ask;
     token[1] = id >> 8;
     token[2] = id;
-    request.header(MessageType.Confirmable, code, id).token(token).copyOptions(TARGETS[ask]);
+    request.header(this.type, code, id).token(token).copyOptions(TARGETS[ask]);
     if (ask === Ask.Report) request.uintOption(Option.Block2, 0);
     if (ask === Ask.Upload && this.tagsUploads) request.uintOption(Option.RequestTag, id);
     if (ask === Ask.Observe) request.uintOption(Option.Observe, 0);

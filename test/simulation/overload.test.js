@@ -1,4 +1,4 @@
-import { CoapEndpoint, Code, Option, path } from "static-coap";
+import { CoapEndpoint, Code, MessageType, Option, path } from "static-coap";
 import { CoapClient, CoapRequest, Outcome } from "static-coap/client";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
@@ -29,8 +29,8 @@ function assertAllFree({ network, endpoint, server }) {
 }
 
 /** A peer that behaves: our own client, with one request at a time. */
-function guest(crowd) {
-  const socket = crowd.network.socket({ address: "192.0.2.2" });
+function guest(crowd, address = "192.0.2.2") {
+  const socket = crowd.network.socket({ address });
   const endpoint = new CoapEndpoint({ socket });
   const client = new CoapClient(endpoint);
   crowd.network.attach(endpoint);
@@ -112,6 +112,21 @@ for (const [abuse, asks] of Object.entries(ABUSES)) {
     assertAllFree(crowd);
   });
 }
+
+test("a flood of non-confirmable requests uses up the message ids of no other peer", () => {
+  const crowd = new Crowd();
+  // Enough that some share the flooder's counter.
+  const peers = Array.from({ length: 16 }, (_, i) => guest(crowd, `192.0.2.${i + 2}`));
+  crowd.type = MessageType.NonConfirmable;
+  for (let round = 0; round < 6; round++) {
+    flood(crowd, 60_000, [Ask.Get]);
+    assert.ok(round === 0 || crowd.endpoint.counters.busy > 0);
+    for (const peer of peers) peer.send("/level", { confirmable: false });
+    flood(crowd, 41, [Ask.Get]);
+    for (const peer of peers) assert.equal(peer.take(), [0, "Success"]);
+  }
+  assertAllFree(crowd);
+});
 
 test("a flood of POSTs pushes out its own records, so another peer's retransmission does not run twice", () => {
   const crowd = new Crowd();

@@ -9,7 +9,7 @@ import { Spool } from "./spool.js";
 import { oneLine } from "./terminal.js";
 
 /**
- * A peer gets at least 46,080 message ids before the client must wait minutes for more (RFC 7252 §4.4). With small
+ * A peer gets at least 45,080 message ids before the client must wait minutes for more (RFC 7252 §4.4). With small
  * blocks, a body that never ends would take an hour to reach the default size limit.
  */
 const MOST_BLOCKS_OF_UNKNOWN_SIZE = 45_000;
