@@ -140,6 +140,11 @@ export class Call<Argument = unknown> {
     return this.request.method === Code.Get || this.request.method === Code.Fetch;
   }
 
+  /** Whether a request that is not safe has succeeded, and only the rest of its response is missing. @internal */
+  get hasRun(): boolean {
+    return this.received > 0 && !this.isSafe;
+  }
+
   /** Whether the client sends and fetches blocks for it. @internal */
   get isBlockwise(): boolean {
     return this.request.description.blockwise !== false && !this.has(Flag.Multicast);
@@ -233,7 +238,9 @@ export class Call<Argument = unknown> {
     if (this.isEnded) return;
     this.release();
     this.endTransfer();
-    this.outcome = this.has(Flag.Leaving) ? Outcome.Cancelled : outcome;
+    // These two would suggest that it is harmless to send the request again.
+    const misleads = this.hasRun && (outcome === Outcome.Unprotected || outcome === Outcome.Unverified);
+    this.outcome = this.has(Flag.Leaving) ? Outcome.Cancelled : misleads ? Outcome.Changed : outcome;
     this.enter(Phase.Ended);
   }
 

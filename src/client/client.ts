@@ -11,7 +11,7 @@ import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import { Call } from "./call.js";
 import { Flag, Outcome, Phase } from "./enums.js";
 import { onDeadline, onEvent, onFurtherResponse } from "./inbound.js";
-import { age } from "./lasting.js";
+import { age, doubtObservation, fail } from "./lasting.js";
 import { Notes } from "./notes.js";
 import { outcomeOf, transmit } from "./outbound.js";
 import { CoapRequest } from "./request.js";
@@ -135,6 +135,11 @@ export class CoapClient {
     if (this.first === undefined) return false;
     if (event >= OutgoingEvent.SendCon) return event !== OutgoingEvent.DuplicatedResponse && this.takeEvent(event);
     if (event === EndpointEvent.Unhandled) return this.takeResponse();
+    if (event === EndpointEvent.Refused && this.endpoint.received.isResponse) {
+      // The endpoint has reset a notification that it cannot take, which ends the observation.
+      const call = this.listenerFor(this.endpoint.received);
+      if (call?.has(Flag.Registered) && (call.slot === undefined || !call.has(Flag.Observe))) doubtObservation(call);
+    }
     if (event === EndpointEvent.PeerClosed) {
       for (let call: Call | undefined = this.first; call !== undefined; call = call.next) {
         if (call.peer.equals(this.endpoint.sender)) call.end(Outcome.Closed);
@@ -219,6 +224,16 @@ export class CoapClient {
     return call;
   }
 
+  /** Marks a call, and any other that awaits its answer to the same request, as rivals. @internal */
+  findRivals(call: Call): void {
+    for (let other = this.first; other !== undefined; other = other.next) {
+      if (other.phase !== Phase.Sending || other.request.method !== call.request.method) continue;
+      if (!other.peer.equals(call.peer) || this.notes.hashTarget(other) !== this.notes.hashTarget(call)) continue;
+      other.flags |= Flag.Rivalled;
+      call.flags |= Flag.Rivalled;
+    }
+  }
+
   /** @internal */
   report(error: unknown, call: Call): void {
     this.counters.callbackErrors++;
@@ -257,18 +272,24 @@ export class CoapClient {
     // A piggybacked response that comes late counts only if its Observe value can show whether it is news.
     const isLate = response.type === MessageType.Acknowledgement;
     if (!response.isResponse || (isLate && !response.hasOption(Option.Observe))) return false;
+    const call = this.listenerFor(response);
+    if (call === undefined) return false;
+    if (endpoint.accept(call.context, call.binding) === Status.Ok) {
+      this.postponeKeepAlive(endpoint.sender);
+      onFurtherResponse(call, response);
+    }
+    return true;
+  }
+
+  /** The observation or multicast request that the response just received is for. */
+  private listenerFor(response: EncodedMessage): Call | undefined {
     for (let call = this.first; call !== undefined; call = call.next) {
       const listens = call.has(Flag.Multicast)
         ? call.phase === Phase.Listening
-        : call.has(Flag.Registered) && !call.isEnded && call.peer.equals(endpoint.sender);
-      if (!listens || !call.token.matches(response)) continue;
-      if (endpoint.accept(call.context, call.binding) === Status.Ok) {
-        this.postponeKeepAlive(endpoint.sender);
-        onFurtherResponse(call, response);
-      }
-      return true;
+        : call.has(Flag.Registered) && !call.isEnded && call.peer.equals(this.endpoint.sender);
+      if (listens && call.token.matches(response)) return call;
     }
-    return false;
+    return undefined;
   }
 
   private postponeKeepAlive(peer: Peer): void {
@@ -285,7 +306,7 @@ export class CoapClient {
     if (endpoint.outgoingFree === 0 || endpoint.waitMs(call.peer) === Number.POSITIVE_INFINITY) return false;
     const slot = endpoint.prepare(call.peer);
     if (slot === undefined) {
-      call.end(Outcome.Unprotected);
+      fail(call, Outcome.Unprotected);
       return true;
     }
     // Only now is the peer whole, if the socket is secure.

@@ -2,8 +2,8 @@
 import { blockHasMore, blockOffset, blockSize, blockValue, type EncodedMessage, type Message } from "../index.js";
 import { Code, MessageType, Option } from "../wire/enums.js";
 import type { Call } from "./call.js";
-import { Flag, Outcome, Size } from "./enums.js";
-import { fail } from "./lasting.js";
+import { Flag, Outcome, Phase, Size } from "./enums.js";
+import { fail, maxAgeOf } from "./lasting.js";
 
 enum Default {
   Restarts = 3,
@@ -55,14 +55,29 @@ export function readError(call: Call, response: EncodedMessage): boolean {
   if (call.received === 0) {
     if (code !== Code.BadOption || !call.has(Flag.Offered) || call.has(Flag.Block1 | Flag.Multicast)) return true;
     call.flags |= Flag.NoBlock2;
+    call.renewToken();
     call.ready();
     return false;
   }
   // These are how servers refuse a block beyond the end of a body that has shrunk, or of one that they have dropped.
   const isGone = code === Code.BadRequest || code === Code.BadOption || code === Code.RequestEntityIncomplete;
-  if (!isGone || !mayRestart(call)) return discard(call);
-  restart(call);
+  if (isGone && mayRestart(call)) restart(call);
+  else if (call.isSafe && !(isGone && call.description.observe)) return discard(call);
+  // The error is about one block. As the answer it would say that a request which has run has not.
+  else if (!awaitResult(call, response)) fail(call, Outcome.Changed);
   return false;
+}
+
+/** After a 5.03 for a later block of a response that cannot be had anew, waits out its Max-Age and asks again. */
+export function awaitResult(call: Call, response: EncodedMessage): boolean {
+  const { maxRestarts = Default.Restarts, timeoutMs = call.client.endpoint.transmission.maxTransmitWaitMs } =
+    call.description;
+  const waitMs = maxAgeOf(response) * 1000;
+  if (!call.hasRun || response.code !== Code.ServiceUnavailable) return false;
+  if (call.restarts >= maxRestarts || waitMs > timeoutMs) return false;
+  call.restarts++;
+  call.enter(Phase.Delayed, waitMs);
+  return true;
 }
 
 /** Takes a 2.xx response. True means that its body is now whole. */
@@ -103,8 +118,8 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   }
   if (into !== undefined && offset === 0 && !claim(call, into)) return false;
   if (more && offset === 0) {
+    if (!call.client.notes.keepETag(call, response) && !isOnlyResult(call)) return false;
     if (into !== undefined) call.flags |= Flag.Collecting;
-    call.client.notes.keepETag(call, response);
     call.format = response.contentFormat;
     if (call.request.method !== Code.Get) call.flags |= Flag.Exclusive;
   }
@@ -113,6 +128,16 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
   if (!call.rely(onBlock, response, offset, call) || !call.tell(onProgress, call)) return false;
   if (more) call.ready();
   return !more;
+}
+
+/**
+ * A server keeps one result for a peer and a resource (RFC 7959 §2.4). If two calls have asked for one at once, then
+ * without an ETag there is no telling whose its later blocks are, and the call ends.
+ */
+function isOnlyResult(call: Call): boolean {
+  if (!call.isSafe) call.client.findRivals(call);
+  if (call.has(Flag.Rivalled)) call.end(Outcome.Changed);
+  return call.isWorking;
 }
 
 /** Where a transfer keeps its token, a separate response that comes again matches the request for the next block. */

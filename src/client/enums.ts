@@ -22,7 +22,10 @@ export enum Outcome {
   RequestTooLarge = 9,
   /** The response does not fit in `messageSize`, `into` or `maxBodySize`, or came in blocks with nowhere to put them. */
   ResponseTooLarge = 10,
-  /** The body changed during its download more than `maxRestarts` times, or once if the request is not safe to repeat. */
+  /**
+   * The body changed during its download more than `maxRestarts` times. A request that is not safe to repeat has
+   * succeeded, but the rest of its response changed or could not be had.
+   */
   Changed = 11,
   /** The peer sent or acknowledged a block with the wrong number or size. */
   BadBlock = 12,
@@ -59,7 +62,7 @@ export enum Phase {
   Behind = 2,
   /** It waits for `resume()`. */
   Paused = 3,
-  /** It waits for message ids. */
+  /** It waits for message ids, or for a busy server. */
   Delayed = 4,
   /** Its message is being written or its response read, so a callback may be running. */
   Working = 5,
@@ -81,7 +84,7 @@ export enum Flag {
   Registered = 1 << 3,
   /** The observation is being cancelled. */
   Leaving = 1 << 4,
-  /** What it has of a body is out of date: a notification came during a pause, or another call took its buffer. */
+  /** What it has may be out of date: a notification could not be taken, or another call took its buffer. */
   Missed = 1 << 5,
   /** The last answer to a registration looked like an old notification. */
   Doubted = 1 << 6,
@@ -112,6 +115,8 @@ export enum Flag {
 
   /** The transfer gives each message a token of its own, since a separate response to the old one may come again. */
   FreshTokens = 1 << 17,
+  /** Another call, with the same peer, method and target, was under way at the same time. */
+  Rivalled = 1 << 18,
 }
 
 /** @internal */

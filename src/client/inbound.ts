@@ -3,9 +3,9 @@ import { OutgoingEvent, OutgoingState } from "../endpoint/enums.js";
 import type { EncodedMessage, OutgoingCommunication } from "../index.js";
 import { Code, MessageType, Option } from "../wire/enums.js";
 import type { Call } from "./call.js";
-import { discard, readBody, readError, shrink } from "./download.js";
+import { awaitResult, discard, readBody, readError, shrink } from "./download.js";
 import { Flag, NoResponse, Outcome, Phase, Time } from "./enums.js";
-import { fail, listen, orderNotification, orderRegistration } from "./lasting.js";
+import { askAgain, doubtObservation, fail, listen, maxAgeOf, orderNotification, orderRegistration } from "./lasting.js";
 import { readAcknowledgement } from "./upload.js";
 
 enum Most {
@@ -46,7 +46,7 @@ export function onEvent(call: Call, slot: OutgoingCommunication, event: Outgoing
       break;
     case OutgoingEvent.Unprotected:
       call.code = call.client.endpoint.received.code;
-      fail(call, Outcome.Unverified);
+      if (!awaitResult(call, call.client.endpoint.received)) fail(call, Outcome.Unverified);
       break;
     case OutgoingEvent.Aborted:
       call.end(Outcome.Closed);
@@ -99,7 +99,7 @@ function onAnswer(call: Call, slot: OutgoingCommunication, response: EncodedMess
   else if (call.has(Flag.Leaving) && !call.has(Flag.More)) onDeregistered(call, response);
   else if (readAcknowledgement(call, response)) {
     if (!call.has(Flag.Observe) || orderRegistration(call, response)) read(call, response);
-    else if (discard(call)) call.ready();
+    else if (discard(call)) askAgain(call);
   }
   // A repeated response must not pass for the answer to a message that changes something. `readBody()` copes with one.
   if (response.type !== MessageType.Acknowledgement && call.received === 0) call.flags |= Flag.FreshTokens;
@@ -109,6 +109,8 @@ function onAnswer(call: Call, slot: OutgoingCommunication, response: EncodedMess
 function isChallenge(call: Call, response: EncodedMessage): boolean {
   const challenged = call.client.notes.keepEcho(call, response) && response.code === Code.Unauthorized;
   call.challenges = challenged ? call.challenges + 1 : 0;
+  // The message is sent again, and a second challenge to its first copy must not make it go out once more.
+  if (challenged) call.renewToken();
   return challenged && call.challenges <= Most.Challenges;
 }
 
@@ -171,10 +173,11 @@ function read(call: Call, response: EncodedMessage): void {
     call.end(isSuccess ? Outcome.Success : Outcome.ErrorResponse);
     return;
   }
-  const stated = response.readUint(Option.MaxAge);
-  const maxAge = stated < 0 ? Time.DefaultMaxAgeSeconds : stated;
-  if (isSuccess && call.has(Flag.Registered)) listen(call, maxAge);
-  else {
+  const maxAge = maxAgeOf(response);
+  if (isSuccess && call.has(Flag.Registered)) {
+    listen(call, maxAge);
+    if (call.has(Flag.Missed)) doubtObservation(call);
+  } else {
     // The body is whole, so there is nothing to discard before another try.
     if (call.description.persistent) call.rewind();
     fail(call, isSuccess ? Outcome.NotObserved : Outcome.ErrorResponse, maxAge);

@@ -21,7 +21,9 @@ function record(call: Call, sequence: number): void {
   call.sequence = sequence;
   call.sequenceAt = call.client.endpoint.clock.now();
   call.flags &= ~(Flag.Doubted | Flag.Registered);
-  if (sequence >= 0) call.flags |= Flag.Registered;
+  // Once an observation has ended, what is still on its way cannot be ordered, so the next try takes a new token.
+  if (sequence < 0) call.token.length = 0;
+  else call.flags |= Flag.Registered;
 }
 
 function sequenceOf(response: EncodedMessage): number {
@@ -36,11 +38,16 @@ function deniesRegistration(call: Call, response: EncodedMessage): boolean {
   return call.has(Flag.Registered) && call.context === 0 && response.isSuccess && sequenceOf(response) < 0;
 }
 
+/** Registers again as soon as the call can, since the observation may have ended. */
+export function doubtObservation(call: Call): void {
+  call.flags |= Flag.Missed;
+  if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
+}
+
 /** Takes a notification into the order, unless it is stale. If it may have ended the observation, asks the server. */
 export function orderNotification(call: Call, response: EncodedMessage): boolean {
   if (deniesRegistration(call, response)) {
-    if (call.has(Flag.Paused)) call.flags |= Flag.Missed;
-    if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
+    doubtObservation(call);
     return false;
   }
   const sequence = sequenceOf(response);
@@ -51,17 +58,28 @@ export function orderNotification(call: Call, response: EncodedMessage): boolean
 
 /**
  * Takes the answer to a registration, which starts the order afresh, as the server may have restarted. Unless it is
- * piggybacked it may be just an old notification, which has the same token: false then means to ask once more.
+ * piggybacked it may be just an old notification, which has the same token: false then means to call `askAgain()`.
  */
 export function orderRegistration(call: Call, response: EncodedMessage): boolean {
   const sequence = sequenceOf(response);
-  const seemsOld = lead(call, sequence) < 0 || deniesRegistration(call, response);
-  if (response.type !== MessageType.Acknowledgement && seemsOld && !call.has(Flag.Doubted)) {
-    call.flags |= Flag.Doubted;
-    return false;
-  }
+  const seemsOld = lead(call, sequence) < 0 || (call.sequence >= 0 && deniesRegistration(call, response));
+  if (seemsOld && response.type !== MessageType.Acknowledgement) return false;
   record(call, sequence);
   return true;
+}
+
+/** Registers again: at once the first time, and after that when no older notification can be on its way any more. */
+export function askAgain(call: Call): void {
+  const ageMs = (call.client.endpoint.clock.now() - call.sequenceAt) | 0;
+  if (call.has(Flag.Doubted)) call.enter(Phase.Listening, Math.max(0, Time.OrderMs + 1 - ageMs));
+  else call.ready();
+  call.flags |= Flag.Doubted;
+}
+
+/** In seconds. */
+export function maxAgeOf(response: EncodedMessage): number {
+  const stated = response.readUint(Option.MaxAge);
+  return stated < 0 ? Time.DefaultMaxAgeSeconds : stated;
 }
 
 /** Waits for notifications, and registers again a random while after `maxAge` seconds (RFC 7641 §3.3.1). */

@@ -1,15 +1,15 @@
 // Writes and schedules a call's next message.
-import { EncodedMessage, type Message, type OutgoingCommunication } from "../index.js";
+import type { Message, OutgoingCommunication } from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { askForBlock, discard } from "./download.js";
 import { Flag, Outcome, Phase } from "./enums.js";
+import { fail } from "./lasting.js";
 import { writeBody } from "./upload.js";
 
 /** The outcome for a message that could not be written or scheduled. */
 export function outcomeOf(status: Status): Outcome {
-  if (status === Status.OutOfMemory) return Outcome.RequestTooLarge;
-  return status === Status.Unprotected ? Outcome.Unprotected : Outcome.Invalid;
+  return status === Status.OutOfMemory ? Outcome.RequestTooLarge : Outcome.Invalid;
 }
 
 /** Sends the call's next message with a draft that NSTART allows, or leaves the call ended or waiting. */
@@ -44,13 +44,14 @@ export function transmit(call: Call, slot: OutgoingCommunication): void {
     call.phase = Phase.Sending;
   } else {
     slot.reset();
-    call.end(outcomeOf(status));
+    if (status === Status.Unprotected) fail(call, Outcome.Unprotected);
+    else call.end(outcomeOf(status));
   }
 }
 
 function write(call: Call, message: Message): void {
   const { method, fixed, payload } = call.request;
-  const { target, writeOptions, observe, noResponse, source } = call.description;
+  const { writeOptions, observe, noResponse, source } = call.description;
   const notes = call.client.notes;
   if (call.has(Flag.Missed)) {
     call.flags &= ~Flag.Missed;
@@ -58,7 +59,8 @@ function write(call: Call, message: Message): void {
   }
   const isFirst = call.received === 0;
   message.code = method;
-  if (target !== undefined) message.copyOptions(target instanceof EncodedMessage ? target : notes.target(call));
+  const target = notes.target(call);
+  if (target !== undefined) message.copyOptions(target);
   if (fixed !== undefined) message.copyOptions(fixed);
   if (!call.rely(writeOptions, message, call)) return;
   if (observe && isFirst) message.uintOption(Option.Observe, call.has(Flag.Leaving) ? 1 : 0);

@@ -157,8 +157,8 @@ function trySmaller(call: Call, response: EncodedMessage, block: number): boolea
   if (!call.has(Flag.Enacted)) {
     call.sent = 0;
     call.flags &= ~Flag.Block1;
-    call.renewToken();
   }
+  call.renewToken();
   call.ready();
   return true;
 }

@@ -108,7 +108,7 @@ export class CoapEndpoint {
     const core = this.core;
     if ((core.owed & Owed.Verdict) === 0) return Status.Forbidden;
     const verified = unseal(core, context, binding);
-    if (verified && context !== 0 && hasBadOption(core)) return Status.Invalid;
+    if (verified && hasBadOption(core)) return Status.Invalid;
     core.owed &= ~Owed.Verdict;
     if (!verified) return Status.Unprotected;
     acknowledge(core);

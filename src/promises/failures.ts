@@ -57,7 +57,11 @@ export function failureOf(job: Job, channel: Channel, outcome: Outcome, call: Ca
         : new TransferError(`the response of ${peer} is too large: ${sizes}, and a body at most 2^20 blocks`);
     }
     case Outcome.Changed:
-      return new TransferError(`the body kept changing while it was downloaded from ${peer}`);
+      return new TransferError(
+        call.isSafe
+          ? `the body kept changing while it was downloaded from ${peer}`
+          : `${peer} has run the request, but the rest of its response changed or could not be had`,
+      );
     case Outcome.BadBlock:
       return new TransferError(`${peer} sent or acknowledged a block with the wrong number or size`);
     case Outcome.BadOption:

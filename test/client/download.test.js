@@ -1,7 +1,7 @@
-import { Code, Option } from "static-coap";
+import { Code, Option, path } from "static-coap";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { body, withBench } from "./bench.js";
+import { body, CON, withBench } from "./bench.js";
 
 const it = (name, ...rest) => test(name, withBench(...rest));
 const buffer = (length = 200) => new Uint8Array(length);
@@ -93,6 +93,45 @@ it("a POST whose response changes is not run again, and its body is not sent twi
   alice.block(OLD, { ETag: "01" }).block(NEW, { ETag: "02" });
   alice.got('CON POST /a "x"', "CON POST /a Block2=1/0/16");
   bench.done("Changed");
+});
+
+const busy = (MaxAge) => ({ code: Code.ServiceUnavailable, MaxAge });
+
+it("the rest of a POST's response is asked for again when a busy server says", (bench, alice) => {
+  bench.send({ method: Code.Post, into: buffer() });
+  alice.block(OLD).reply(busy(2)).bench.run(2000);
+  alice.got("@0 CON POST /a", "@0 CON POST /a Block2=1/0/16", "@2000 CON POST /a Block2=1/0/16").block(OLD).block(OLD);
+  bench.done(`2.05 ${OLD}`, "Success");
+});
+
+for (const [what, [description, ...errors]] of Object.entries({
+  "an error": [{}, { code: Code.RequestEntityIncomplete }],
+  "more refusals than maxRestarts": [{ maxRestarts: 1 }, busy(0), busy(0)],
+  "a Max-Age beyond timeoutMs": [{ timeoutMs: 1999 }, busy(2)],
+})) {
+  it(`after ${what} for a later block, a POST that has run does not end as if it had been refused`, (bench, alice) => {
+    bench.send({ method: Code.Post, into: buffer(), ...description });
+    alice.block(OLD);
+    for (const error of errors) alice.reply(error);
+    bench.done("Changed");
+    assert.is(alice.requests.length, 1 + errors.length);
+  });
+}
+
+it("two results of one resource that only an ETag could tell apart are not fetched", (bench, alice) => {
+  const post = (name, target = "/a") => {
+    bench.send({ method: Code.Post, target: path(target), into: buffer() }, alice, name);
+    return alice.ack().last;
+  };
+  const first = (to, text, ETag) => alice.reply({ to, type: CON, Block2: "0/1/16", payload: text.slice(0, 16), ETag });
+  for (const request of [post("one"), post("two")]) first(request, OLD);
+  bench.saw("one: Changed", "two: Changed");
+
+  for (const [target, ETag] of [["/b"], ["/a", "01"]]) {
+    const requests = [post("one"), post("two", target)];
+    for (const request of requests) first(request, OLD, ETag).block(OLD, { ETag }).block(OLD, { ETag });
+    bench.saw(`one: 2.05 ${OLD}`, "one: Success", `two: 2.05 ${OLD}`, "two: Success");
+  }
 });
 
 it("a FETCH repeats its body with each block", (bench, alice) => {

@@ -208,6 +208,32 @@ it("a request that cannot be protected is not sent, and an unprotected error is 
   bench.done("Unprotected", "Unverified");
 });
 
+it("a persistent observation tries again if it cannot be protected", (bench, alice) => {
+  const protection = protect(bench);
+  protection.status = Status.Unprotected;
+  bench.send({ context: 7, observe: true, persistent: true });
+  bench.saw("retry Unprotected");
+  protection.status = Status.Ok;
+  bench.run(15_000);
+  assert.ok(alice.last.hasOption(Option.Observe));
+});
+
+it("a protected POST that has run does not end as one that was not sent, or was refused", (bench, alice) => {
+  const protection = protect(bench);
+  const post = { method: Code.Post, context: 7, into: new Uint8Array(99) };
+  bench.send(post);
+  alice
+    .block(body(40), { 2048: 1 })
+    .reply({ code: Code.ServiceUnavailable, MaxAge: 0 })
+    .reply({ code: Code.BadRequest });
+  assert.is(alice.requests.length, 3);
+  bench.saw("Changed").send(post);
+  bench.run();
+  protection.status = Status.Unprotected;
+  alice.block(body(40), { 2048: 4 });
+  bench.done("Changed");
+});
+
 /** Stands in for DTLS: every peer has the association `current`, until `end()`. */
 function secure(socket) {
   const receive = socket.receive.bind(socket);

@@ -16,11 +16,11 @@ function observe(bench, description, first) {
 }
 
 /** Checks that the next registration comes 5 to 15 seconds after this many (RFC 7641 §3.3.1). */
-function registersAfter(bench, seconds) {
+function registersAfter(bench, seconds, keepsToken = true) {
   bench.run(seconds * 1000 + 4999).alice.got();
   assert.ok(bench.network.run(10_001, () => bench.alice.log.length > 0));
   bench.alice.got(REGISTER);
-  assert.is(bench.alice.tokens.at(-1), bench.alice.tokens[0]);
+  assert.is(bench.alice.tokens.at(-1) === bench.alice.tokens[0], keepsToken);
 }
 
 it("notifications are delivered and acknowledged, and hold no communication", (bench, alice) => {
@@ -80,11 +80,27 @@ it("an old notification does not pass for the answer to a registration", (bench,
   bench.saw("2.05 new");
 });
 
-it("a server that restarted and answers separately is believed the second time", (bench, alice) => {
+it("no number of old notifications passes for it, so a restart that is not piggybacked takes 128 s", (bench, alice) => {
   observe(bench, { refreshMs: 1000 });
   bench.run(1000);
-  alice.notify(0, "once").notify(1, "twice");
-  bench.saw("2.05 twice");
+  alice.notify(8, "old").notify(9, "less old").notify(9, "less old").got(REGISTER, REGISTER);
+  bench.run(127_001).saw();
+  alice.got(`@128001 ${REGISTER}`).notify(0, "restarted");
+  bench.saw("2.05 restarted");
+});
+
+it("a notification from before an error is not taken when a persistent observation tries again", (bench, alice) => {
+  observe(bench, { persistent: true });
+  alice.notify(12, "newer").notify(undefined, "", { code: Code.ServiceUnavailable, MaxAge: 2 });
+  registersAfter(bench, 2, false);
+  alice.notify(11, "older").got("RST Empty").reply({ Observe: 13, payload: "latest" });
+  bench.saw("2.05 newer", "5.03", "retry ErrorResponse", "2.05 latest");
+});
+
+it("a non-confirmable registration that is declined is not sent twice", (bench, alice) => {
+  bench.send({ observe: true, confirmable: false });
+  alice.reply({ payload: "once" }).got("NON GET Observe=0 /a");
+  bench.done("2.05 once", "NotObserved");
 });
 
 it("the answer to a registration is not lost to a notification that crosses it", (bench, alice) => {
@@ -107,10 +123,10 @@ it("a persistent one outlives a partition, a reset, a server error and a refusal
   alice.reset();
   registersAfter(bench, 0);
   alice.reply({ code: Code.ServiceUnavailable, MaxAge: 30 });
-  registersAfter(bench, 30);
+  registersAfter(bench, 30, false);
   alice.reply({ payload: "polled", MaxAge: 5 });
-  registersAfter(bench, 5);
-  alice.reply({ Observe: 0, payload: "back" }).notify(undefined, "", { code: Code.NotFound });
+  registersAfter(bench, 5, false);
+  alice.reply({ Observe: 0, payload: "back" }).reply({ type: NON, code: Code.NotFound });
   bench.saw(
     ...["retry Timeout", "retry Reset", "5.03", "retry ErrorResponse", "2.05 polled", "retry NotObserved"],
     ...["2.05 back", "4.04", "ErrorResponse"],
@@ -139,6 +155,33 @@ it("a message without Observe during a pause makes the client ask as soon as it 
   call.resume();
   alice.got(REGISTER).reply({ payload: "last" });
   bench.done("2.05 last", "NotObserved");
+});
+
+it("a message without Observe during a fetch makes the client ask as soon as the body is whole", (bench, alice) => {
+  observe(bench, { into: new Uint8Array(64) });
+  alice.notify(11, body(16), { Block2: "0/1/16" }).notify(undefined, "last").block(body(20));
+  alice.got("CON GET /a Block2=1/0/16", REGISTER).reply({ payload: "last" });
+  bench.done(`2.05 ${body(20)}`, "2.05 last", "NotObserved");
+});
+
+it("a notification that is too large is reset, and the client registers again for smaller blocks", (bench, alice) => {
+  observe(bench, { into: new Uint8Array(2000) });
+  alice.notify(11, body(1200), { type: CON }).got("RST Empty", REGISTER);
+  alice.reply({ Observe: 12, payload: body(1200) }).got("CON GET Observe=0 /a Block2=0/0/512");
+});
+
+it("a late piggybacked notification with an unknown critical option is not delivered", (bench, alice) => {
+  bench.send({ observe: true });
+  bench.run();
+  alice.notify(1, "first").reply({ type: ACK, Observe: 2, payload: "critical", 2049: "00" });
+  bench.saw("2.05 first");
+});
+
+it("a persistent observation outlives a body that shrinks too often", (bench, alice) => {
+  observe(bench, { persistent: true, maxRestarts: 0, into: new Uint8Array(64) });
+  alice.notify(11, body(16), { Block2: "0/1/16" }).reply({ code: Code.BadOption }).log.length = 0;
+  bench.saw("discard", "retry Changed");
+  registersAfter(bench, 0);
 });
 
 it("cancel() deregisters with the same token and options, and ends when that is answered", (bench, alice) => {

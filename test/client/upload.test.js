@@ -282,6 +282,21 @@ it("an upload that starts again is not disturbed by a late response to its first
   bench.done("2.04", "Success");
 });
 
+it("a second, separate 4.13 or challenge for the first try is no answer to the second", (bench, alice) => {
+  for (const refusal of [
+    { code: Code.RequestEntityTooLarge, Block1: "0/0/16" },
+    { code: Code.Unauthorized, Echo: "01" },
+  ]) {
+    alice.requests.length = 0;
+    bench.send({ ...PUT, method: Code.Post, blockSize: 32, payload: body(20) });
+    alice.reply(refusal).reply({ ...refusal, to: alice.requests[0], type: CON });
+    assert.is(alice.requests.length, 2);
+    if (refusal.Block1) alice.reply(go("0/1/16"));
+    alice.reply(changed());
+    bench.saw("2.04", "Success");
+  }
+});
+
 it("a FETCH that sends its body again is not disturbed by a late block of the old result", (bench, alice) => {
   bench.send({ ...PUT, method: Code.Fetch, payload: body(26), into: new Uint8Array(99) });
   alice.reply(go("0/1/16")).block(TEXT, { Block1: "1/0/16", ETag: "01" }).block(TEXT, { ETag: "02" });

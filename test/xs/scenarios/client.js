@@ -300,6 +300,35 @@ export const blocks = {
     },
     { Success: 1, requests: 4 },
   ),
+  "a result that a busy server puts off, and then drops": sending(
+    { method: Code.Post, into },
+    (request, response, { requests }) => {
+      if (requests % 3 === 1) sliceOf(request, response);
+      else if (requests % 3 === 2) response.uintOption(Option.MaxAge, 2).code = Code.ServiceUnavailable;
+      else response.code = Code.RequestEntityIncomplete;
+    },
+    { Changed: 1, requests: 3 },
+  ),
+  "two results without an ETag at once"() {
+    const tokens = [new Token(), new Token()];
+    const rig = new Rig((request, response, { requests }) => {
+      tokens[requests % 2].readFrom(request);
+      response.header(ACK, Code.Empty, request.messageId);
+    });
+    const request = rig.base.with({ method: Code.Post, onBlock() {} });
+    return rig.scenario(
+      () => {
+        for (let i = 0; i < 2; i++) rig.send(request);
+        rig.network.run(1);
+        for (let i = 0; i < 2; i++) {
+          tokens[i].writeTo(rig.outgoing.header(NON, Code.Changed, rig.nextId++));
+          rig.outgoing.uintOption(Option.Block2, blockValue(0, 16, true)).append(BODY, 0, 16);
+          rig.post();
+        }
+      },
+      { Changed: 2, requests: 2 },
+    );
+  },
   "an upload that is not understood": sending(PUT, undefined, { BadBlock: 1 }),
   "an upload with a large response": sending(
     { method: Code.Post, payload: (message) => message.append(BODY), into },
@@ -389,6 +418,24 @@ export const lasting = {
     );
   },
 
+  "a notification that is too large, and old ones in answer to the next registrations"() {
+    const rig = new Rig((_, __, self) => {
+      if (self.requests % 5 === 2 || self.requests % 5 === 3) self.notification(NON, (self.sequence - 5) & 0xffffff);
+    });
+    const request = rig.base.with({ observe: true });
+    return rig.scenario(
+      () => {
+        const call = rig.send(request);
+        rig.network.run(1);
+        rig.notification(NON).append(BODY);
+        rig.post();
+        rig.network.run(130_000);
+        call.cancel();
+      },
+      { Cancelled: 1, responses: 2, requests: 5 },
+    );
+  },
+
   "large notifications that overtake each other"() {
     const rig = new Rig(sliceOf);
     const request = rig.base.with({ observe: true, into });
@@ -475,6 +522,19 @@ export const tables = {
     };
     const request = rig.base.with({ context: 1 });
     return rig.scenario(() => rig.send(request) && rig.send(request), { Success: 1, Unverified: 1 });
+  },
+
+  "a persistent observation that cannot be protected"() {
+    const rig = new Rig();
+    const request = rig.base.with({ observe: true, persistent: true, context: 1 });
+    return rig.scenario(
+      () => {
+        const call = rig.send(request);
+        rig.network.run(1);
+        call.cancel();
+      },
+      { Cancelled: 1, retries: 1 },
+    );
   },
 
   "an association that ends"() {
