@@ -6,6 +6,9 @@ import { MISHAP } from "./service.js";
 
 const VALUES = [path("/value/0"), path("/value/1")];
 const TARGETS = { act: path("/act"), buffer: path("/buffer"), stream: path("/stream") };
+/** The phase of a call that waits out a Max-Age. */
+const DELAYED = 4;
+const MOST_RESTARTS = 3;
 export const KINDS = ["value", "item", "act", "buffer", "stream", "ping", "observe"];
 const STORM_KINDS = [...KINDS, "act", "act", "observe"];
 
@@ -48,8 +51,9 @@ export class Caller {
     let waiting = false;
     let paused = false;
     for (const job of this.open) {
-      paused ||= job.paused;
-      if (job.paused || job.lasts) continue;
+      if (job.isPutOff) job.waitingSince = device.attentiveMs + sleepMs;
+      paused ||= job.paused || job.isPutOff;
+      if (job.paused || job.isPutOff || job.lasts) continue;
       waiting = true;
       const waitedMs = device.attentiveMs + sleepMs - job.waitingSince;
       world.check(!(waitedMs > job.timeoutMs), "deadline", "a call outstays its timeoutMs");
@@ -72,6 +76,12 @@ class Job {
   listedSince = 0;
   /** Whether it is an observation past its first try, which may rest for a long time. */
   lasts = false;
+  /** Whether a 2.xx response has said that its request, which is not safe, has run. */
+  hasRun = false;
+  /** Whether a 2.xx answer to a registration has come without Observe. */
+  declined = false;
+  /** How many responses began a body in blocks. */
+  firstBlocks = 0;
   responses = 0;
   messages = 0;
   /** How many bytes `onBlock` has collected. */
@@ -86,7 +96,7 @@ class Job {
     this.kind = kind;
     this.shape = shape;
     this.id = world.jobs.push(this) - 1;
-    this.startedAt = world.now;
+    this.startedAt = this.heardAt = world.now;
     this.before = { service: target.service, evictions: target.endpoint?.counters.evictions };
     this.waitingSince = device.attentiveMs;
     this.secure = world.secure && kind !== "ping" && world.dice.chance(0.6);
@@ -129,9 +139,9 @@ class Job {
     }
     if (kind === "observe") {
       description.observe = true;
-      description.persistent = dice.chance(0.6);
+      description.persistent = this.persistent = dice.chance(0.6);
       description.onRetry = (outcome) => this.onRetry(outcome);
-      if (dice.chance(0.15)) description.refreshMs = 40_000;
+      if (dice.chance(0.3)) description.refreshMs = dice.pick([4000, 40_000]);
     }
     return description;
   }
@@ -182,11 +192,26 @@ class Job {
       this.lasts = this.kind === "observe";
       if (message.readUint(Option.Block1) > 15) world.count("seen: a later Block1 block");
       if (message.readUint(Option.Block2) > 15) world.count("seen: a later Block2 block");
-    } else if (message.type === MessageType.Confirmable && this.kind !== "observe")
-      world.count("seen: separate response");
-    else if (this.secure && message.hasOption(Option.Echo)) world.count("seen: protected Echo challenge");
+    } else this.hear(message);
     if (world.trace && this.secure)
       this.device.log(`job ${this.id} ${sending ? "seals" : "opens"} ${world.dump(message)}`);
+  }
+
+  hear(response) {
+    const { world } = this;
+    this.heardAt = world.now;
+    if (response.type === MessageType.Confirmable && this.kind !== "observe") world.count("seen: separate response");
+    else if (this.secure && response.hasOption(Option.Echo)) world.count("seen: protected Echo challenge");
+    const block = response.readUint(Option.Block2);
+    if (!response.isSuccess || response.code === Code.Continue || block > 15) return;
+    this.hasRun = !this.isSafe;
+    this.declined ||= !response.hasOption(Option.Observe);
+    if (block >= 8) this.firstBlocks++;
+  }
+
+  /** Whether a busy server has put off the rest of its result. */
+  get isPutOff() {
+    return this.hasRun && this.call.phase === DELAYED;
   }
 
   onBlock(block, offset) {
@@ -225,6 +250,7 @@ class Job {
 
   onRetry(outcome) {
     this.checkOpen();
+    this.check(this.explains(outcome), "outcome", `failed as ${Outcome[outcome]}, for which it had no cause`);
     this.observing = false;
     this.lasts = true;
     this.device.log(`job ${this.id} will try again after ${Outcome[outcome]}`);
@@ -239,6 +265,10 @@ class Job {
     this.device.log(`job ${this.id} ends: ${Outcome[outcome]}`);
     world.count(`outcome: ${Outcome[outcome]}`);
     this.check(this.explains(outcome), "outcome", `ended as ${Outcome[outcome]}, for which it had no cause`);
+    const isFinal =
+      [Outcome.Cancelled, Outcome.Threw].includes(outcome) ||
+      (outcome === Outcome.ErrorResponse && this.call.code >> 5 === 4);
+    this.check(!this.persistent || isFinal, "outcome", `is persistent, but ended as ${Outcome[outcome]}`);
     // Another body to the same target, while blocks of this one may still be on their way.
     if (world.stormy && world.dice.chance(this.body === undefined ? 0.05 : 0.3)) {
       world.count("seen: a request sent from onEnd");
@@ -254,11 +284,11 @@ class Job {
       case Outcome.Success:
         return this.responses === 1 && (this.kind === "ping" || this.latest !== undefined);
       case Outcome.ErrorResponse:
-        return this.responses > 0 && this.call.code >= Code.BadRequest;
+        return this.responses > 0 && this.call.code >= Code.BadRequest && !this.hasRun;
       case Outcome.NotObserved:
-        return this.kind === "observe";
+        return this.kind === "observe" && this.declined;
       case Outcome.Timeout:
-        return this.timeoutMs !== undefined || world.now - this.sentAt >= world.times.soonestGiveUpMs;
+        return world.now - this.heardAt >= this.timeoutMs || world.now - this.sentAt >= world.times.soonestGiveUpMs;
       case Outcome.Reset:
         // Only a reset that was meant for an earlier life of this device, with the same message id.
         return this.device.boots > 1;
@@ -267,10 +297,11 @@ class Job {
       case Outcome.Threw:
         return this.threw;
       case Outcome.Changed:
-        return this.kind !== "ping";
+        return this.firstBlocks > (this.isSafe ? MOST_RESTARTS : 0);
       case Outcome.Unprotected:
+        return this.secure && this.device.security.hasFailed && !this.hasRun;
       case Outcome.Unverified:
-        return this.secure;
+        return this.secure && this.call.code >= Code.BadRequest && !this.hasRun;
       default:
         return false;
     }

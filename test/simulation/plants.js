@@ -94,6 +94,48 @@ export const PLANTS = [
   ],
   ["ETags are not compared", "client/download.ts", "!call.client.notes.hasSameETag(call, response) ||", ""],
   ["notifications are not ordered", "client/lasting.ts", "if (lead(call, sequence) <= 0) return false;", ""],
+  [
+    "Observe values compared without their wrap",
+    "client/lasting.ts",
+    "((sequence - call.sequence) << 8) >> 8",
+    "sequence - call.sequence",
+  ],
+  [
+    "the order of notifications never lapses",
+    "client/lasting.ts",
+    "> Time.OrderMs) call.sequence = -1",
+    "> Time.OrderMs) {}",
+  ],
+  [
+    "an old notification answers a registration",
+    "client/lasting.ts",
+    "seemsOld && response.type",
+    "false && response.type",
+  ],
+  [
+    "a timeout ends a persistent observation",
+    "client/lasting.ts",
+    "if (!persistent || ",
+    "if (!persistent || outcome === 4 || ",
+  ],
+  [
+    "an observer is dropped if its value changes during a notification",
+    "server/notifier.ts",
+    "if (observer.farewell !== Code.Empty) this.remove(observer);",
+    "if (observer.farewell !== Code.Empty || observer.stale) this.remove(observer);",
+  ],
+  [
+    "timeoutMs runs out early",
+    "client/call.ts",
+    "-1 : this.request.description.timeoutMs)",
+    "-1 : this.request.description.timeoutMs >> 3 || -1)",
+  ],
+  [
+    "the refusal of a later block passes for that of a POST",
+    "client/download.ts",
+    "call.isSafe && !(isGone && call.description.observe)",
+    "true",
+  ],
   ["queued calls are never released", "client/call.ts", "this.client.releaseBehind()", "{}"],
   ["no wake after resume()", "client/call.ts", "this.ready();\n    this.client.endpoint.wake();", "this.ready();"],
   [

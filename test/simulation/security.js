@@ -17,6 +17,7 @@ function hkdf(secret, salt, info, length) {
 /** What one device keeps across its restarts: its store, and the record of what it has sealed and admitted. */
 export class Security {
   storeIsBroken = false;
+  hasFailed = false;
   records = new Map();
   nonces = new Set();
   admitted = new Set();
@@ -85,6 +86,7 @@ export class Security {
         // A write that fails may have taken effect all the same.
         if (!fails || this.world.dice.chance(0.5)) this.records.set(name, record.slice());
         if (!fails) return true;
+        this.hasFailed = true;
         this.world.count("fault: store failed");
         return false;
       },

@@ -80,6 +80,8 @@ export class Service {
         }),
       }),
     );
+    // As if the server had been up for long, so that Observe values wrap.
+    if (dice.chance(0.3)) for (const resource of this.resources) resource.sequence = 2 ** 24 - dice.between(1, 12);
     const take = (request) => this.take(request, request.bytes, request.payloadStart, request.end);
     const answer = this.unreliable((request, response) => this.answer(this.jobOf(request), response));
     server.resource("/item/:job", {
@@ -204,7 +206,9 @@ export class Service {
   lists(job) {
     const resource = this.resources[job.value.index];
     for (let observer = resource.firstObserver; observer !== undefined; observer = observer.nextOfResource) {
-      if (job.call.token.matches(resource.notifier.observers.requestOf(observer))) return true;
+      if (!job.call.token.matches(resource.notifier.observers.requestOf(observer))) continue;
+      // A protected client can open only what is bound to its latest registration.
+      return !job.secure || observer.binding === job.call.binding;
     }
     return false;
   }

@@ -12,7 +12,7 @@ import { timesOf } from "./watch.js";
 const ACTIONS = 60;
 /** Delay, jitter and a late poll at each end stay below the MAX_LATENCY of RFC 7252, on which its promises rest. */
 const LONGEST_STALL_MS = 15_000;
-const JITTERS_MS = [0, 0, 50, 500, 3000, 3000, 30_000];
+const JITTERS_MS = [0, 0, 50, 500, 3000, 3000, 30_000, 69_000];
 const MOST_STEPS = 300_000;
 
 /** A broken invariant. */
@@ -203,12 +203,17 @@ export class World {
     this.expect(3 * (maxAge * 1000 + 15_000 + waitMs), isCurrent, "latest value", "did not register again");
     this.count("seen: observer current after healing", this.openJobs().length);
 
+    // From here on nothing is lost, so the server has no cause to drop an observer that it has now.
+    const live = new Set(this.openJobs().filter(isLive));
+    const evictions = this.devices.map(({ service }) => service.server.counters.observerEvictions);
+    const mayBeEvicted = ({ target }) => target.service.server.counters.observerEvictions > evictions[target.index];
+    const kept = (job) => notified(job) && (isCurrent(job) || !live.has(job) || mayBeEvicted(job));
     // The second change comes while the notification of the first is on its way.
     for (const gapMs of [0, 5]) {
       this.pass(gapMs);
       for (const device of this.devices) for (const value of device.values) value.change();
     }
-    this.expect(4 * waitMs + 200_000, notified, "latest value", "missed a change on a sound network");
+    this.expect(4 * waitMs + 200_000, kept, "latest value", "missed a change on a sound network");
   }
 
   /** Ends every observation. Then all must come free, even what belongs to peers that left without a word. */
