@@ -49,6 +49,8 @@ export class Call<Argument = unknown> {
   receiveSize = 0;
   /** The Request-Tag of its upload. @internal */
   tag = 0;
+  /** A hash of its context and its own options, if it is not safe. @internal */
+  operation = 0;
   /** The Content-Format of the first block. @internal */
   format = -1;
   /** @internal */

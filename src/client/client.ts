@@ -136,7 +136,7 @@ export class CoapClient {
     if (event >= OutgoingEvent.SendCon) return event !== OutgoingEvent.DuplicatedResponse && this.takeEvent(event);
     if (event === EndpointEvent.Unhandled) return this.takeResponse();
     if (event === EndpointEvent.Refused && this.endpoint.received.isResponse) {
-      // The endpoint has reset a notification that it cannot take, which ends the observation.
+      // A notification that the endpoint cannot take is lost, and its reset ends the observation.
       const call = this.listenerFor(this.endpoint.received);
       if (call?.has(Flag.Registered) && (call.slot === undefined || !call.has(Flag.Observe))) doubtObservation(call);
     }
@@ -228,7 +228,7 @@ export class CoapClient {
   findRivals(call: Call): void {
     for (let other = this.first; other !== undefined; other = other.next) {
       if (other.phase !== Phase.Sending || other.request.method !== call.request.method) continue;
-      if (!other.peer.equals(call.peer) || this.notes.hashTarget(other) !== this.notes.hashTarget(call)) continue;
+      if (!other.peer.equals(call.peer) || other.operation !== call.operation) continue;
       other.flags |= Flag.Rivalled;
       call.flags |= Flag.Rivalled;
     }

@@ -16,7 +16,7 @@ export enum Outcome {
   Cancelled = 6,
   /** The secure association with the peer ended, or its handshake failed. */
   Closed = 7,
-  /** Nothing was sent, since the request could not be protected or there was no room for a secure association. */
+  /** Its next message was not sent, since it could not be protected or there was no room for a secure association. */
   Unprotected = 8,
   /** The request does not fit in `messageSize` or `targetSize`, or its body needs more than 2^20 blocks. */
   RequestTooLarge = 9,
@@ -84,7 +84,7 @@ export enum Flag {
   Registered = 1 << 3,
   /** The observation is being cancelled. */
   Leaving = 1 << 4,
-  /** What it has may be out of date: a notification could not be taken, or another call took its buffer. */
+  /** What it has of a body is out of date: a notification came during a pause, or another call took its buffer. */
   Missed = 1 << 5,
   /** The last answer to a registration looked like an old notification. */
   Doubted = 1 << 6,
@@ -115,8 +115,12 @@ export enum Flag {
 
   /** The transfer gives each message a token of its own, since a separate response to the old one may come again. */
   FreshTokens = 1 << 17,
-  /** Another call, with the same peer, method and target, was under way at the same time. */
+  /** Another call, with the same peer, method and options, was under way at the same time. */
   Rivalled = 1 << 18,
+  /** The observation may have ended since its latest registration. */
+  Unsure = 1 << 19,
+  /** It has registered again for that reason, and has had no notification since. */
+  Hastened = 1 << 20,
 }
 
 /** @internal */

@@ -5,7 +5,7 @@ import { Code, MessageType, Option } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { awaitResult, discard, readBody, readError, shrink } from "./download.js";
 import { Flag, NoResponse, Outcome, Phase, Time } from "./enums.js";
-import { askAgain, doubtObservation, fail, listen, maxAgeOf, orderNotification, orderRegistration } from "./lasting.js";
+import { askAgain, fail, hasten, listen, maxAgeOf, orderNotification, orderRegistration } from "./lasting.js";
 import { readAcknowledgement } from "./upload.js";
 
 enum Most {
@@ -176,7 +176,7 @@ function read(call: Call, response: EncodedMessage): void {
   const maxAge = maxAgeOf(response);
   if (isSuccess && call.has(Flag.Registered)) {
     listen(call, maxAge);
-    if (call.has(Flag.Missed)) doubtObservation(call);
+    if (call.has(Flag.Unsure)) hasten(call);
   } else {
     // The body is whole, so there is nothing to discard before another try.
     if (call.description.persistent) call.rewind();

@@ -17,13 +17,21 @@ function lead(call: Call, sequence: number): number {
   return sequence < 0 || call.sequence < 0 || call.context !== 0 ? 1 : ((sequence - call.sequence) << 8) >> 8;
 }
 
-function record(call: Call, sequence: number): void {
-  call.sequence = sequence;
-  call.sequenceAt = call.client.endpoint.clock.now();
+function record(call: Call, response: EncodedMessage): void {
+  const sequence = sequenceOf(response);
   call.flags &= ~(Flag.Doubted | Flag.Registered);
-  // Once an observation has ended, what is still on its way cannot be ordered, so the next try takes a new token.
-  if (sequence < 0) call.token.length = 0;
-  else call.flags |= Flag.Registered;
+  if (sequence >= 0) {
+    call.sequence = sequence;
+    call.sequenceAt = call.client.endpoint.clock.now();
+    call.flags |= Flag.Registered;
+  } else if (response.isSuccess) startAfresh(call);
+}
+
+/** Where what is still on its way cannot be ordered, the next registration takes a token that none of it has. */
+function startAfresh(call: Call): void {
+  call.sequence = -1;
+  call.token.length = 0;
+  call.flags &= ~(Flag.Doubted | Flag.Registered);
 }
 
 function sequenceOf(response: EncodedMessage): number {
@@ -38,10 +46,20 @@ function deniesRegistration(call: Call, response: EncodedMessage): boolean {
   return call.has(Flag.Registered) && call.context === 0 && response.isSuccess && sequenceOf(response) < 0;
 }
 
-/** Registers again as soon as the call can, since the observation may have ended. */
+/** Notes that the observation may have ended, which only another registration can settle. */
 export function doubtObservation(call: Call): void {
-  call.flags |= Flag.Missed;
-  if (call.phase === Phase.Listening) call.enter(Phase.Listening, 0);
+  call.flags |= Flag.Unsure;
+  if (call.phase === Phase.Listening) hasten(call);
+}
+
+/** Brings the next registration forward: to now, unless the last such one has brought no notification. */
+export function hasten(call: Call): void {
+  const waitMs = call.has(Flag.Hastened) ? refreshDelayMs(call) : 0;
+  if (waitMs < ((call.deadline - call.client.endpoint.clock.now()) | 0)) call.enter(Phase.Listening, waitMs);
+}
+
+function refreshDelayMs(call: Call): number {
+  return Time.RefreshDelayMs + ((call.client.endpoint.random.next() >>> 1) % Time.RefreshJitterMs);
 }
 
 /** Takes a notification into the order, unless it is stale. If it may have ended the observation, asks the server. */
@@ -50,9 +68,9 @@ export function orderNotification(call: Call, response: EncodedMessage): boolean
     doubtObservation(call);
     return false;
   }
-  const sequence = sequenceOf(response);
-  if (lead(call, sequence) <= 0) return false;
-  record(call, sequence);
+  if (lead(call, sequenceOf(response)) <= 0) return false;
+  call.flags &= ~Flag.Hastened;
+  record(call, response);
   return true;
 }
 
@@ -61,19 +79,17 @@ export function orderNotification(call: Call, response: EncodedMessage): boolean
  * piggybacked it may be just an old notification, which has the same token: false then means to call `askAgain()`.
  */
 export function orderRegistration(call: Call, response: EncodedMessage): boolean {
-  const sequence = sequenceOf(response);
-  const seemsOld = lead(call, sequence) < 0 || (call.sequence >= 0 && deniesRegistration(call, response));
+  const seemsOld = lead(call, sequenceOf(response)) < 0 || (call.sequence >= 0 && deniesRegistration(call, response));
   if (seemsOld && response.type !== MessageType.Acknowledgement) return false;
-  record(call, sequence);
+  record(call, response);
   return true;
 }
 
-/** Registers again: at once the first time, and after that when no older notification can be on its way any more. */
+/** Registers again: once with the same token, and then with a new one, whose answer can be believed. */
 export function askAgain(call: Call): void {
-  const ageMs = (call.client.endpoint.clock.now() - call.sequenceAt) | 0;
-  if (call.has(Flag.Doubted)) call.enter(Phase.Listening, Math.max(0, Time.OrderMs + 1 - ageMs));
-  else call.ready();
-  call.flags |= Flag.Doubted;
+  if (call.has(Flag.Doubted)) startAfresh(call);
+  else call.flags |= Flag.Doubted;
+  call.ready();
 }
 
 /** In seconds. */
@@ -84,10 +100,9 @@ export function maxAgeOf(response: EncodedMessage): number {
 
 /** Waits for notifications, and registers again a random while after `maxAge` seconds (RFC 7641 §3.3.1). */
 export function listen(call: Call, maxAge: number): void {
-  const { endpoint, notes } = call.client;
   const { refreshMs = Limit.DurationMs, keepAliveMs } = call.description;
-  const delayMs = Time.RefreshDelayMs + ((endpoint.random.next() >>> 1) % Time.RefreshJitterMs);
-  notes.forgetEcho(call);
+  const delayMs = refreshDelayMs(call);
+  call.client.notes.forgetEcho(call);
   call.rewind();
   call.restarts = call.challenges = 0;
   call.enter(Phase.Listening, keepAliveMs ?? Math.min(maxAge * 1000 + delayMs, refreshMs));

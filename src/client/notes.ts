@@ -1,4 +1,4 @@
-import { copyBytes, EncodedMessage, hashBytes, Message, Peer } from "../index.js";
+import { copyBytes, EncodedMessage, Message, Peer } from "../index.js";
 import { Code, MessageType, Option, Status, Wire } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { Size } from "./enums.js";
@@ -44,19 +44,12 @@ export class Notes {
     return draft.status;
   }
 
-  /** A call's target, if it has one. A template's is valid until the next call. */
-  target(call: Call): EncodedMessage | undefined {
-    const target = call.description.target;
-    if (target === undefined || target instanceof EncodedMessage) return target;
+  /** The target that was kept. Valid until the next call. */
+  target(call: Call): EncodedMessage {
     const view = this.view;
     view.start = call.page + Page.Target;
     view.parse(view.start, view.messageId);
     return view;
-  }
-
-  hashTarget(call: Call): number {
-    const target = this.target(call);
-    return target === undefined ? 0 : hashBytes(target.bytes, target.tokenStart + target.tokenLength, target.end, 0);
   }
 
   /** Returns whether the response has an ETag. */

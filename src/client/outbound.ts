@@ -1,5 +1,5 @@
 // Writes and schedules a call's next message.
-import type { Message, OutgoingCommunication } from "../index.js";
+import { EncodedMessage, hashBytes, type Message, type OutgoingCommunication } from "../index.js";
 import { Code, MessageType, Option, Status } from "../wire/enums.js";
 import type { Call } from "./call.js";
 import { askForBlock, discard } from "./download.js";
@@ -51,7 +51,7 @@ export function transmit(call: Call, slot: OutgoingCommunication): void {
 
 function write(call: Call, message: Message): void {
   const { method, fixed, payload } = call.request;
-  const { writeOptions, observe, noResponse, source } = call.description;
+  const { target, writeOptions, observe, noResponse, source } = call.description;
   const notes = call.client.notes;
   if (call.has(Flag.Missed)) {
     call.flags &= ~Flag.Missed;
@@ -59,10 +59,13 @@ function write(call: Call, message: Message): void {
   }
   const isFirst = call.received === 0;
   message.code = method;
-  const target = notes.target(call);
-  if (target !== undefined) message.copyOptions(target);
+  if (target !== undefined) message.copyOptions(target instanceof EncodedMessage ? target : notes.target(call));
   if (fixed !== undefined) message.copyOptions(fixed);
   if (!call.rely(writeOptions, message, call)) return;
+  if (!call.isSafe) {
+    const optionsStart = message.tokenStart + message.tokenLength;
+    call.operation = hashBytes(message.bytes, optionsStart, message.end, call.context);
+  }
   if (observe && isFirst) message.uintOption(Option.Observe, call.has(Flag.Leaving) ? 1 : 0);
   askForBlock(call, message);
   if (!call.has(Flag.Multicast)) notes.writeEcho(call, message);
@@ -77,7 +80,9 @@ function write(call: Call, message: Message): void {
     // These are about the response to the whole request, so they go with its last block.
     message.removeOptions(Option.Observe).removeOptions(Option.Block2).removeOptions(Option.NoResponse);
     call.flags &= ~Flag.Offered;
-  } else if (observe && isFirst) call.flags |= Flag.Observe;
+  } else if (observe && isFirst) {
+    call.flags = (call.flags & ~Flag.Unsure) | Flag.Observe | (call.has(Flag.Unsure) ? Flag.Hastened : 0);
+  }
   if (call.has(Flag.Block1) && !message.hasOption(Option.RequestTag)) message.uintOption(Option.RequestTag, call.tag);
   chooseToken(call, message);
 }

@@ -54,7 +54,10 @@ export interface RequestOptions<Argument = unknown> {
   maxBodySize?: number;
   /** The size of blocks in both directions: 16, 32, ... 1024. Default: the largest that fits in `messageSize`. */
   blockSize?: number;
-  /** How often a download starts again because its body changed, from 0 to 255. Default 3. */
+  /**
+   * How often a download starts again because its body changed, from 0 to 255. Default 3. For a request that is not
+   * safe, how often a later block of its response is asked for again after 5.03.
+   */
   maxRestarts?: number;
   /** False sends one message and gives its response as it is, for those who set Block1 and Block2 themselves. */
   blockwise?: boolean;

@@ -165,7 +165,7 @@ export class Observers {
       resource.observerCount++;
       observer.context = via.context;
       observer.binding = via.binding;
-      const twin = this.twinOf(observer);
+      const twin = this.twinOf(observer, observer.nextOfClient);
       if (twin !== undefined) this.mark(twin, true);
       if (++this.count > counters.observersHighWater) counters.observersHighWater = this.count;
       return observer;
@@ -195,15 +195,17 @@ export class Observers {
   }
 
   /**
-   * If the table is full, an observer that can make room for this peer. That is one of another client, which has
+   * If the table is full, an observer that can make room for this registration. That is one of another client, which has
    * registered one request twice: it has restarted, or breaks RFC 7641 §3.1, and keeps the later observation.
    */
-  redundantFor(peer: Peer): Observer | undefined {
+  redundantFor({ peer, request }: Exchange): Observer | undefined {
     for (let i = 0; this.freeObserver === undefined && this.supersededCount > 0 && i < this.buckets.length; i++) {
       for (let client = this.buckets[i]; client !== undefined; client = client.next) {
         if (client.peer.equals(peer)) continue;
         for (let observer = client.observers; observer !== undefined; observer = observer.nextOfClient) {
-          if (observer.superseded && this.twinOf(observer) !== undefined) return observer;
+          if (observer.superseded && this.twinOf(observer, client.observers) !== undefined) {
+            return this.write(request) ? observer : undefined;
+          }
           this.mark(observer, false);
         }
       }
@@ -211,13 +213,16 @@ export class Observers {
     return undefined;
   }
 
-  /** The latest other observer of the same client whose request differs only in its token. */
-  private twinOf(observer: Observer): Observer | undefined {
+  /**
+   * An observer whose request differs from this one's only in its token. A client's list begins with its latest, and the
+   * search goes from `first` to the end or to the observer itself.
+   */
+  private twinOf(observer: Observer, first: Observer | undefined): Observer | undefined {
     const store = this.view.bytes;
     const from = observer.start + 4 + (store[observer.start] & 15);
     const length = observer.start + observer.length - from;
-    for (let other = observer.client.observers; other !== undefined; other = other.nextOfClient) {
-      if (other === observer || other.resource !== observer.resource || other.context !== observer.context) continue;
+    for (let other = first; other !== undefined && other !== observer; other = other.nextOfClient) {
+      if (other.resource !== observer.resource || other.context !== observer.context) continue;
       const otherFrom = other.start + 4 + (store[other.start] & 15);
       const isAlike =
         other.start + other.length - otherFrom === length && store[other.start + 1] === store[observer.start + 1];
@@ -232,6 +237,15 @@ export class Observers {
   }
 
   private store(request: EncodedMessage, observer: Observer): boolean {
+    const draft = this.draft;
+    if (!this.write(request)) return false;
+    draft.bytes.copyWithin(observer.start, 0, draft.end);
+    observer.length = draft.end;
+    return true;
+  }
+
+  /** Writes what is kept of a request to the draft, and returns whether it fits. */
+  private write(request: EncodedMessage): boolean {
     const draft = this.draft.header(MessageType.Confirmable, request.code, 0);
     const bytes = request.bytes;
     draft.token(bytes, request.tokenStart, request.tokenStart + request.tokenLength);
@@ -239,10 +253,7 @@ export class Observers {
       const option = request.optionNumber(cursor);
       if (!isTransient(option)) draft.option(option, bytes, request.optionStart(cursor), request.optionEnd(cursor));
     }
-    if (draft.append(bytes, request.payloadStart, request.end).status !== Status.Ok) return false;
-    draft.bytes.copyWithin(observer.start, 0, draft.end);
-    observer.length = draft.end;
-    return true;
+    return draft.append(bytes, request.payloadStart, request.end).status === Status.Ok;
   }
 
   private addClient(peer: Peer): Client {

@@ -13,7 +13,8 @@ import { Transfer, Transfers, Use } from "./transfers.js";
 export class Result extends Transfer {
   /** The body, and at the very end its ETag. */
   readonly bytes: Uint8Array;
-  private length = 0;
+  /** -1 while a handler writes it. */
+  length = 0;
   private tagLength = 0;
   private format = -1;
   private code: Code = Code.Changed;
@@ -35,6 +36,10 @@ export class Result extends Transfer {
     this.format = first.contentFormat;
     this.code = first.code;
     this.touch(Use.Busy);
+  }
+
+  override get isHeld(): boolean {
+    return this.length < 0;
   }
 
   get isRequest(): boolean {
@@ -91,8 +96,10 @@ export class Results extends Transfers<Result> {
   claim(exchange: Exchange): Result | undefined {
     this.find(exchange)?.abandon();
     const result = this.vacant();
-    result?.evict();
-    return result === undefined ? undefined : this.assign(result, exchange);
+    if (result === undefined) return undefined;
+    if (result.use !== Use.Free) result.evict();
+    result.length = -1;
+    return this.assign(result, exchange);
   }
 
   /** Keeps the body of a FETCH, if there is room. */
@@ -110,8 +117,14 @@ export class Results extends Transfers<Result> {
     if (exchange.resource.longestResult <= exchange.body.size || this.all.length === 0) return true;
     const { responder, endpoint } = this.shared;
     let room = 0;
-    for (let i = 0; i < this.all.length; i++) if (this.all[i].claimMs === 0) room++;
+    for (let i = 0; i < this.all.length; i++) if (this.all[i].use !== Use.Busy) room++;
     for (let i = 0; i < responder.exchanges.length; i++) if (isOwedResult(responder.exchanges[i])) room--;
+    // One that gives way must do so now: if the handler defers, its peer may come back meanwhile.
+    for (let i = 0; room <= 0 && i < this.all.length; i++) {
+      if (this.all[i].use !== Use.Busy || this.all[i].claimMs > 0) continue;
+      this.all[i].evict();
+      room++;
+    }
     if (room > 0) return true;
     exchange.refuseForNow(this.waitMs || endpoint.transmission.ackTimeoutMs);
     return false;

@@ -48,7 +48,7 @@ export abstract class Transfer extends Timer {
   low = 0;
   /**
    * Set from when its peer leaves a transfer unfinished until the next has come to a later block. Otherwise a peer
-   * could keep its room for ever by starting again and again. It outlasts `release()`. @internal
+   * could keep its room for ever by starting again and again. A free transfer keeps it for a little while. @internal
    */
   doubted = false;
   /** @internal */
@@ -77,6 +77,7 @@ export abstract class Transfer extends Timer {
   /** @internal */
   release(): void {
     this.use = Use.Free;
+    this.doubted = false;
     this.shared.timers.clear(this);
   }
 
@@ -98,6 +99,8 @@ export abstract class Transfer extends Timer {
   /** @internal */
   override onDue(_now: number): void {
     this.evict();
+    this.doubted = false;
+    this.shared.timers.clear(this);
   }
 
   /** Ends it before its peer has. @internal */
@@ -108,8 +111,11 @@ export abstract class Transfer extends Timer {
 
   /** Ends it, and holds that against its peer if it is unfinished. @internal */
   abandon(): void {
-    if (this.use === Use.Busy) this.doubted = true;
+    const isUnfinished = this.use === Use.Busy;
     this.release();
+    if (!isUnfinished) return;
+    this.doubted = true;
+    this.shared.timers.set(this, this.shared.now() + Idle.Ms);
   }
 }
 
@@ -185,6 +191,7 @@ export class Transfers<T extends Transfer> {
       doubted = true;
       if (other.use === Use.Free) other.doubted = false;
     }
+    this.shared.timers.clear(transfer);
     transfer.doubted = doubted;
     transfer.peer.copyFrom(peer);
     transfer.context = context;

@@ -119,16 +119,16 @@ for (const [what, [description, ...errors]] of Object.entries({
 }
 
 it("two results of one resource that only an ETag could tell apart are not fetched", (bench, alice) => {
-  const post = (name, target = "/a") => {
-    bench.send({ method: Code.Post, target: path(target), into: buffer() }, alice, name);
+  const post = (name, changes) => {
+    bench.send({ method: Code.Post, into: buffer(), ...changes }, alice, name);
     return alice.ack().last;
   };
   const first = (to, text, ETag) => alice.reply({ to, type: CON, Block2: "0/1/16", payload: text.slice(0, 16), ETag });
   for (const request of [post("one"), post("two")]) first(request, OLD);
   bench.saw("one: Changed", "two: Changed");
 
-  for (const [target, ETag] of [["/b"], ["/a", "01"]]) {
-    const requests = [post("one"), post("two", target)];
+  for (const [changes, ETag] of [[{ target: path("/b") }], [{ options: [[Option.UriQuery, "q"]] }], [{}, "01"]]) {
+    const requests = [post("one"), post("two", changes)];
     for (const request of requests) first(request, OLD, ETag).block(OLD, { ETag }).block(OLD, { ETag });
     bench.saw(`one: 2.05 ${OLD}`, "one: Success", `two: 2.05 ${OLD}`, "two: Success");
   }

@@ -80,20 +80,31 @@ it("an old notification does not pass for the answer to a registration", (bench,
   bench.saw("2.05 new");
 });
 
-it("no number of old notifications passes for it, so a restart that is not piggybacked takes 128 s", (bench, alice) => {
+it("no number of old notifications passes for it: the third registration has a new token", (bench, alice) => {
   observe(bench, { refreshMs: 1000 });
   bench.run(1000);
-  alice.notify(8, "old").notify(9, "less old").notify(9, "less old").got(REGISTER, REGISTER);
-  bench.run(127_001).saw();
-  alice.got(`@128001 ${REGISTER}`).notify(0, "restarted");
+  alice.notify(8, "old").notify(9, "less old").notify(9, "less old").got(REGISTER, REGISTER, REGISTER, "RST Empty");
+  assert.equal(
+    alice.tokens.map((token) => token === alice.tokens[0]),
+    [true, true, true, false],
+  );
+  alice.reply({ type: NON, Observe: 0, payload: "restarted" });
   bench.saw("2.05 restarted");
+});
+
+it("a non-confirmable observation that the server ends, and then declines, ends without a wait", (bench, alice) => {
+  bench.send({ observe: true, confirmable: false });
+  alice.reply({ Observe: 1, payload: "first" });
+  alice.onRequest = () => alice.post({ payload: "last" });
+  alice.notify(undefined, "last");
+  bench.done("2.05 first", "2.05 last", "NotObserved");
 });
 
 it("a notification from before an error is not taken when a persistent observation tries again", (bench, alice) => {
   observe(bench, { persistent: true });
   alice.notify(12, "newer").notify(undefined, "", { code: Code.ServiceUnavailable, MaxAge: 2 });
-  registersAfter(bench, 2, false);
-  alice.notify(11, "older").got("RST Empty").reply({ Observe: 13, payload: "latest" });
+  registersAfter(bench, 2);
+  alice.notify(11, "older").got(REGISTER).reply({ Observe: 13, payload: "latest" });
   bench.saw("2.05 newer", "5.03", "retry ErrorResponse", "2.05 latest");
 });
 
@@ -123,7 +134,7 @@ it("a persistent one outlives a partition, a reset, a server error and a refusal
   alice.reset();
   registersAfter(bench, 0);
   alice.reply({ code: Code.ServiceUnavailable, MaxAge: 30 });
-  registersAfter(bench, 30, false);
+  registersAfter(bench, 30);
   alice.reply({ payload: "polled", MaxAge: 5 });
   registersAfter(bench, 5, false);
   alice.reply({ Observe: 0, payload: "back" }).reply({ type: NON, code: Code.NotFound });
@@ -144,7 +155,9 @@ it("a later message without Observe may be an old answer, so the client asks and
   observe(bench);
   alice.notify(undefined, "older").got(REGISTER).reply({ Observe: 11, payload: "newer" });
   bench.saw("2.05 newer");
-  alice.notify(undefined, "last").got(REGISTER).reply({ payload: "last" });
+  alice.notify(undefined, "last");
+  registersAfter(bench, 0);
+  alice.reply({ payload: "last" });
   bench.done("2.05 last", "NotObserved");
 });
 
@@ -168,6 +181,22 @@ it("a notification that is too large is reset, and the client registers again fo
   observe(bench, { into: new Uint8Array(2000) });
   alice.notify(11, body(1200), { type: CON }).got("RST Empty", REGISTER);
   alice.reply({ Observe: 12, payload: body(1200) }).got("CON GET Observe=0 /a Block2=0/0/512");
+});
+
+it("while each notification has to be reset, the client registers only every 5 to 15 seconds", (bench, alice) => {
+  observe(bench);
+  const tooLarge = () => alice.notify(20, body(1200), { type: CON });
+  tooLarge().got("RST Empty", REGISTER).reply({ Observe: 11 });
+  tooLarge().got("RST Empty");
+  registersAfter(bench, 0);
+  alice.reply({ Observe: 12 }).notify(13, "fits");
+  tooLarge().got("RST Empty", REGISTER);
+});
+
+it("a notification that was overtaken by one that had to be reset does not make the client forget that", (bench, alice) => {
+  observe(bench, { into: new Uint8Array(64) });
+  alice.notify(11, body(16), { Block2: "0/1/16" }).notify(13, body(1200), { type: CON }).notify(12, "overtaken");
+  alice.got("CON GET /a Block2=1/0/16", "RST Empty", REGISTER);
 });
 
 it("a late piggybacked notification with an unknown critical option is not delivered", (bench, alice) => {

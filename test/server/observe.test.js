@@ -190,6 +190,20 @@ test("in a full table, a registration that its client has made again under anoth
   assert.equal([server.counters.observerEvictions, server.counters.observersFull], [2, 2]);
 });
 
+test("the latest of a client's like registrations stays, and none gives way to a request that is too long", () => {
+  const { server, peer, newPeer, set } = observed({ observers: 3 });
+  for (const token of ["01", "02", "03"]) peer.ask("Get", "/o", { Observe: 0, token });
+  peer.ask("Get", "/o", { Observe: 1, token: "03" });
+  for (const target of ["/o", `/o?${sample(100)}`]) newPeer().ask("Get", target, { Observe: 0 });
+  assert.is(server.counters.observerEvictions, 0);
+  newPeer().ask("Get", "/o", { Observe: 0 });
+  set(1, 100);
+  assert.equal(
+    peer.take().map(({ token }) => token),
+    ["02"],
+  );
+});
+
 test("an earlier registration no longer gives way once the later one has ended", () => {
   const { server, peer, newPeer } = observed({ observers: 2 });
   for (const token of ["01", "02"]) peer.ask("Get", "/o", { Observe: 0, token });

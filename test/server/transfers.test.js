@@ -113,6 +113,65 @@ test("a result that replaces one that was not fetched gives way at once, but onl
   finish();
 });
 
+test("a result that was left unfinished is not held against its peer for long", () => {
+  const { server, peer, newPeer, network, finish } = bench();
+  let text = sample(100);
+  server.resource("/r", { post: (_request, response) => response.text(text) });
+  const post = (from) => from.ask("Post", "/r", { Block2: 0 }).code;
+  post(peer);
+  network.run(93_000);
+  assert.equal([post(peer), post(newPeer())], ["2.04", "5.03"]);
+  text = "short";
+  post(peer);
+  network.run(10_000);
+  text = sample(100);
+  assert.equal([post(peer), post(newPeer())], ["2.04", "5.03"]);
+  finish();
+});
+
+for (const [how, yieldRoom] of Object.entries({
+  idle: ({ network }) => network.run(10_000),
+  doubted: ({ peer }) => peer.ask("Post", "/r", { Block2: 0 }),
+})) {
+  test(`a deferred request keeps the room of a result that was ${how}, though its peer comes back`, () => {
+    const rig = bench();
+    const { server, peer, network, finish } = rig;
+    const other = rig.newPeer();
+    let ticket;
+    server.resource("/r", {
+      post(request, response, exchange) {
+        if (request.payloadLength > 0) ticket = exchange.defer();
+        else long(request, response);
+      },
+    });
+    peer.ask("Post", "/r", { Block2: 0 });
+    yieldRoom(rig);
+    other.ask("Post", "/r", { Block2: 0, payload: "later" });
+    assert.is(peer.ask("Post", "/r", { Block2: 16 }).code, "4.08");
+    server.resume(ticket, long);
+    network.run(0);
+    assert.is(other.rest(other.take()[0], "Post", "/r"), sample(100));
+    finish();
+  });
+}
+
+test("a result does not give way while its handler is writing it", () => {
+  const { server, peer, newPeer, errors, finish } = bench();
+  const tickets = [];
+  server.resource("/later", { post: (_request, _response, exchange) => tickets.push(exchange.defer()) });
+  server.resource("/r", {
+    post(request, response) {
+      long(request, response);
+      for (const ticket of tickets) server.resume(ticket, (_, other) => other.text(sample(100, "other")));
+    },
+  });
+  peer.ask("Post", "/r", { Block2: 0 });
+  newPeer().ask("Post", "/later", { Block2: 0 });
+  assert.is(peer.rest(peer.ask("Post", "/r", { Block2: 0 }), "Post", "/r"), sample(100));
+  assert.match(errors.pop(), "no result was free");
+  finish();
+});
+
 test("with blocksOnly, a body in one message needs no free upload", () => {
   const { server, peer, newPeer, finish } = bench();
   server.resource("/r", {

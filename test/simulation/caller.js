@@ -78,6 +78,8 @@ class Job {
   lasts = false;
   /** Whether a 2.xx response has said that its request, which is not safe, has run. */
   hasRun = false;
+  /** Whether a later block of its result was refused, or was of another result. */
+  lostResult = false;
   /** Whether a 2.xx answer to a registration has come without Observe. */
   declined = false;
   /** How many responses began a body in blocks. */
@@ -203,6 +205,9 @@ class Job {
     if (response.type === MessageType.Confirmable && this.kind !== "observe") world.count("seen: separate response");
     else if (this.secure && response.hasOption(Option.Echo)) world.count("seen: protected Echo challenge");
     const block = response.readUint(Option.Block2);
+    const etag = response.readUint(Option.ETag);
+    if (this.hasRun) this.lostResult ||= !response.isSuccess || etag !== this.etag;
+    else this.etag = etag;
     if (!response.isSuccess || response.code === Code.Continue || block > 15) return;
     this.hasRun = !this.isSafe;
     this.declined ||= !response.hasOption(Option.Observe);
@@ -297,7 +302,9 @@ class Job {
       case Outcome.Threw:
         return this.threw;
       case Outcome.Changed:
-        return this.firstBlocks > (this.isSafe ? MOST_RESTARTS : 0);
+        if (this.isSafe) return this.firstBlocks > MOST_RESTARTS;
+        // Or else a block could not be protected, got a refusal that was not, or lost its buffer.
+        return this.firstBlocks > 0 && (this.lostResult || this.secure || this.buffer === this.caller.sharedBuffer);
       case Outcome.Unprotected:
         return this.secure && this.device.security.hasFailed && !this.hasRun;
       case Outcome.Unverified:

@@ -93,7 +93,12 @@ export const PLANTS = [
     "transfersAbandoned++;\n    this.use = Use.Free;",
   ],
   ["ETags are not compared", "client/download.ts", "!call.client.notes.hasSameETag(call, response) ||", ""],
-  ["notifications are not ordered", "client/lasting.ts", "if (lead(call, sequence) <= 0) return false;", ""],
+  [
+    "notifications are not ordered",
+    "client/lasting.ts",
+    "if (lead(call, sequenceOf(response)) <= 0) return false;",
+    "",
+  ],
   [
     "Observe values compared without their wrap",
     "client/lasting.ts",

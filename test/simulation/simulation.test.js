@@ -72,7 +72,7 @@ test("a seed replays the same run, traced or not, and another seed another", () 
     return { lines, tally: [...world.tally], endedAt: world.now };
   };
   const first = run(7, true);
-  assert.match(first.lines.join("\n"), /A -> B (CON|NON) \w+ id=\d+ token=/);
+  assert.match(first.lines.join("\n"), /[A-D] -> [A-D] (CON|NON) \w+ id=\d+ token=/);
   assert.equal(run(7, true), first);
   assert.equal(run(7, false), { ...first, lines: [] });
   assert.not.equal(run(8, true).lines, first.lines);

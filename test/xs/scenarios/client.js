@@ -287,18 +287,20 @@ export const blocks = {
     },
     { BadBlock: 1, requests: 3 },
   ),
-  "an upload whose first block is acknowledged again and again, separately": sending(
-    PUT,
+  "an upload and its result, with a late 2.31 ahead of each response": sending(
+    { method: Code.Post, payload: BODY, into },
     (request, response, rig) => {
-      if (blockOffset(request.readUint(Option.Block1)) > 0) {
+      if (request.readUint(Option.Block1) >> 4 !== 0) {
         response.header(CON, Code.Continue, rig.nextId++).token(request.bytes, 4, 12);
-        response.uintOption(Option.Block1, blockValue(0, 64, true));
+        // Some servers leave Block1 out.
+        if (request.payloadLength !== 8) response.uintOption(Option.Block1, blockValue(0, 64, true));
         rig.post();
         response.header(ACK, Code.Content, request.messageId).token(request.bytes, 4, 12);
       }
-      collect(request, response);
+      if (request.hasOption(Option.Block1)) collect(request, response);
+      if (response.code !== Code.Continue) sliceOf(request, response);
     },
-    { Success: 1, requests: 4 },
+    { Success: 1, requests: 9 },
   ),
   "a result that a busy server puts off, and then drops": sending(
     { method: Code.Post, into },
@@ -410,6 +412,7 @@ export const lasting = {
           rig.post();
           rig.network.run(1);
         }
+        rig.network.run(15_000);
         call.resume();
         rig.network.run(1);
         call.cancel();
@@ -418,21 +421,46 @@ export const lasting = {
     );
   },
 
-  "a notification that is too large, and old ones in answer to the next registrations"() {
+  "notifications that are too large, and old ones in answer to the next registrations"() {
     const rig = new Rig((_, __, self) => {
-      if (self.requests % 5 === 2 || self.requests % 5 === 3) self.notification(NON, (self.sequence - 5) & 0xffffff);
+      if (self.requests % 6 === 2 || self.requests % 6 === 3) self.notification(NON, (self.sequence - 5) & 0xffffff);
     });
     const request = rig.base.with({ observe: true });
     return rig.scenario(
       () => {
         const call = rig.send(request);
-        rig.network.run(1);
-        rig.notification(NON).append(BODY);
-        rig.post();
-        rig.network.run(130_000);
+        for (let i = 0; i < 2; i++) {
+          rig.network.run(1);
+          rig.notification(NON).append(BODY);
+          rig.post();
+        }
+        rig.network.run(15_001);
         call.cancel();
       },
-      { Cancelled: 1, responses: 2, requests: 5 },
+      { Cancelled: 1, responses: 3, requests: 6 },
+    );
+  },
+
+  "an observation that is doubted during a fetch, and whose body then shrinks"() {
+    const rig = new Rig((request, response, self) => {
+      const step = self.requests % 5;
+      if (step === 1 || step === 3) response.uintOption(Option.Block2, blockValue(0, 16, true)).append(BODY, 0, 16);
+      else if (step === 4) response.code = Code.BadOption;
+      else if (step === 2) {
+        self.notification(NON).removeOptions(Option.Observe);
+        self.post();
+        response.header(ACK, Code.Content, request.messageId).token(request.bytes, 4, 12);
+        response.uintOption(Option.Block2, blockValue(16, 16, false)).append(BODY, 0, 1);
+      }
+    });
+    const request = rig.base.with({ observe: true, persistent: true, maxRestarts: 0, into });
+    return rig.scenario(
+      () => {
+        const call = rig.send(request);
+        rig.network.run(1);
+        call.cancel();
+      },
+      { Cancelled: 1, responses: 1, retries: 1, requests: 5 },
     );
   },
 
@@ -522,6 +550,18 @@ export const tables = {
     };
     const request = rig.base.with({ context: 1 });
     return rig.scenario(() => rig.send(request) && rig.send(request), { Success: 1, Unverified: 1 });
+  },
+
+  "a protected result whose next block cannot be asked for"() {
+    const rig = new Rig(sliceOf);
+    let sealed = 0;
+    rig.endpoint.protection = {
+      overhead: 12,
+      sealRequest: () => (sealed++ % 2 === 0 ? Status.Ok : Status.Unprotected),
+      openResponse: () => true,
+    };
+    const request = rig.base.with({ method: Code.Post, context: 1, into });
+    return rig.scenario(() => rig.send(request), { Changed: 1, requests: 1 });
   },
 
   "a persistent observation that cannot be protected"() {

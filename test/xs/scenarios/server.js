@@ -461,6 +461,7 @@ export default {
       server.resource("/r", { post: long });
       const [join, leave] = [0, 1].map((Observe) => request("Get", "/o", { Observe }));
       const [again, leaveAgain] = [0, 1].map((Observe) => request("Get", "/o", { Observe }).token(BODY, 4, 8));
+      const third = request("Get", "/o", { Observe: 0 }).token(BODY, 8, 12);
       const [start, end] = [8, 16].map((Block1) => request("Put", "/u", { Block1, payload: BODY }));
       const [run, rest] = [1, 17].map((Block2) => request("Post", "/r", { Block2 }));
       const evicted = () => server.counters.observerEvictions;
@@ -468,6 +469,7 @@ export default {
         const before = evicted();
         other.ask(join, Code.Content);
         other.ask(again, Code.Content);
+        other.ask(third, Code.Content);
         peer.ask(join, Code.Content);
         peer.ask(leave, evicted() === before + 1 ? Code.Content : NOTHING);
         other.ask(leaveAgain, Code.Content);
