@@ -53,6 +53,12 @@ function advance(observer: Observer): void {
   observer.sequence = resource.sequence;
 }
 
+/** Makes the next transmission a new message. A reply to the last one is still recognised. */
+function retireId(observer: Observer): void {
+  if (observer.messageId >= 0) observer.earlierId = observer.messageId;
+  observer.messageId = -1;
+}
+
 /** A hash of the options and the payload. */
 function hashOf(message: Message): number {
   return hashBytes(message.bytes, message.tokenStart + message.tokenLength, message.end, 0);
@@ -178,7 +184,12 @@ export class Notifier {
     const waitMs = endpoint.outgoingFree > 0 ? endpoint.waitMs(client.peer) : Number.POSITIVE_INFINITY;
     const call = waitMs === 0 ? endpoint.prepare(client.peer, this.observers.requestOf(observer)) : undefined;
     if (call === undefined) {
-      timers.set(observer, now + (waitMs > 0 && waitMs < Number.POSITIVE_INFINITY ? waitMs : Observe.RetryMs));
+      const dueAt = (now + (waitMs > 0 && waitMs < Number.POSITIVE_INFINITY ? waitMs : Observe.RetryMs)) | 0;
+      timers.set(observer, dueAt);
+      if (!client.confirming) return;
+      // Our own delay must not use up the observer's attempts. It may outlast MAX_TRANSMIT_SPAN, so they need a new id.
+      client.retransmitAt = dueAt;
+      retireId(observer);
     } else if (!client.confirming || advanceBackoff(client, endpoint.transmission, now) === BackoffStep.Retransmit) {
       this.transmit(observer, call, now);
     } else timers.set(observer, client.retransmitAt);
@@ -238,8 +249,7 @@ export class Notifier {
     const client = observer.client;
     if (!client.confirming) startBackoff(client, endpoint.transmission, now, endpoint.random);
     client.confirming = client.repeated = true;
-    if (observer.messageId >= 0) observer.earlierId = observer.messageId;
-    observer.messageId = -1;
+    retireId(observer);
     timers.set(observer, client.retransmitAt);
   }
 

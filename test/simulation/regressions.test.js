@@ -34,6 +34,23 @@ for (const non of [false, true]) {
   });
 }
 
+test("an observer is not dropped for retransmissions that the device's own request held back", () => {
+  const rig = bench();
+  const { peer, network, endpoint, server } = rig;
+  const change = observed(rig);
+  peer.ask("Get", "/v", { Observe: 0 });
+  peer.acks = false;
+  change("new");
+  const [lost] = peer.take();
+  endpoint.prepare(peer.socket.local).scheduleNon(200_000);
+  network.run(199_000);
+  peer.take();
+  peer.acks = true;
+  network.run(100_000);
+  const [again, ...rest] = peer.take();
+  assert.equal([again.text, again.id === lost.id, rest, server.observerCount], ["new", false, [], 1]);
+});
+
 test("registering again brings no notification if none is owed", () => {
   const rig = bench();
   const change = observed(rig);

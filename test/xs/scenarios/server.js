@@ -433,6 +433,24 @@ export default {
     { outgoing: 1 },
   ),
 
+  "a retransmitted notification that waits for the application's own request": scenario(
+    4,
+    ({ server, peer, endpoint }) => {
+      const resource = server.resource("/o", { observable: true, get });
+      const [join, leave] = [0, 1].map((Observe) => request("Get", "/o", { Observe }));
+      return () => {
+        peer.ask(join, Code.Content);
+        peer.reply = NOTHING;
+        resource.changed();
+        peer.expect(Code.Content, 1);
+        endpoint.prepare(peer.socket.local).scheduleNon(4000);
+        peer.reply = MessageType.Acknowledgement;
+        peer.expect(Code.Content, 4200);
+        peer.ask(leave, Code.Content);
+      };
+    },
+  ),
+
   multicast: scenario(
     4,
     ({ server, peer, socket }) => {
