@@ -22,6 +22,11 @@
 #define EPOCH 4
 #define NUMBER 10
 #define BODY 13
+/* Where a handshake message has its length, its number, the length of its fragment, and that fragment. */
+#define MESSAGE_LENGTH 1
+#define MESSAGE_NUMBER 4
+#define FRAGMENT_LENGTH 9
+#define FRAGMENT 12
 #define LARGEST_DATAGRAM (16384 + 64)
 
 typedef struct {
@@ -35,6 +40,7 @@ typedef struct {
 typedef struct {
   gnutls_session_t tls;
   uint8_t is_server, is_established, may_send;
+  unsigned hello_number; /* of the message in which the client returned its cookie */
   gnutls_datum_t hello; /* our ClientHello, while it is the last thing that we sent */
 } session_state;
 
@@ -260,9 +266,45 @@ static int connect_session(dtls_session *session, int with_psk) {
   return open_session(session, 0, with_psk);
 }
 
+static size_t read24(const uint8_t *bytes) {
+  return (size_t)bytes[0] << 16 | bytes[1] << 8 | bytes[2];
+}
+
+static int may_come(const dtls_engine *engine, const session_state *state, unsigned type, unsigned number) {
+  if (!state->is_server) {
+    return type == GNUTLS_HANDSHAKE_HELLO_VERIFY_REQUEST || type == GNUTLS_HANDSHAKE_SERVER_HELLO ||
+           type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT || type == GNUTLS_HANDSHAKE_SERVER_KEY_EXCHANGE ||
+           type == GNUTLS_HANDSHAKE_CERTIFICATE_REQUEST || type == GNUTLS_HANDSHAKE_SERVER_HELLO_DONE;
+  }
+  /* ClientKeyExchange follows the hello, between Certificate and CertificateVerify if we ask for a key. */
+  int shows_key = engine->flags & DTLS_VERIFY_CLIENT && gnutls_kx_get(state->tls) != GNUTLS_KX_PSK;
+  if (number > state->hello_number + (shows_key ? 3 : 1)) return 0;
+  return type == GNUTLS_HANDSHAKE_CLIENT_HELLO || type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT ||
+         type == GNUTLS_HANDSHAKE_CLIENT_KEY_EXCHANGE || type == GNUTLS_HANDSHAKE_CERTIFICATE_VERIFY;
+}
+
+/*
+ * Whether the fed record holds a message in the clear that is no part of this handshake. GnuTLS would keep it for
+ * later. It leaks the seventh type that it is given, and a server that is left with one refuses all data for a minute.
+ */
+static int holds_stray_message(const dtls_engine *engine, const session_state *state) {
+  const uint8_t *record = engine->input;
+  if (engine->input_length < BODY || record[0] != CONTENT_HANDSHAKE || record[EPOCH] != 0) return 0;
+  for (size_t at = BODY; at + FRAGMENT <= engine->input_length;) {
+    const uint8_t *message = record + at;
+    size_t whole = read24(message + MESSAGE_LENGTH), part = read24(message + FRAGMENT_LENGTH);
+    /* With such lengths, GnuTLS would look for the next message in another place than we do. */
+    if (part > whole || (part == 0 && whole > 0)) return 1;
+    if (!may_come(engine, state, message[0], message[MESSAGE_NUMBER] << 8 | message[MESSAGE_NUMBER + 1])) return 1;
+    at += FRAGMENT + part;
+  }
+  return 0;
+}
+
 static int step(dtls_session *session, int retransmit) {
   dtls_engine *engine = session->engine;
   session_state *state = session->library;
+  if (holds_stray_message(engine, state)) return DTLS_WAITING;
   int is_encrypted = engine->input_length > EPOCH && engine->input[EPOCH] != 0;
   state->may_send = (uint8_t)retransmit;
   int error = gnutls_handshake(state->tls);
@@ -319,13 +361,22 @@ static int accept_session(dtls_session *session, uint16_t period) {
     return DTLS_WAITING;
   }
   if (open_session(session, 1, engine->flags & DTLS_USE_PSK)) return DTLS_ENDED;
-  gnutls_dtls_prestate_set(((session_state *)session->library)->tls, &before);
+  session_state *state = session->library;
+  gnutls_dtls_prestate_set(state->tls, &before);
+  state->hello_number = before.hsk_read_seq;
   return 0;
 }
 
 static int read_record(dtls_session *session) {
   const session_state *state = session->library;
-  int result = (int)gnutls_record_recv(state->tls, session->engine->input, session->engine->datagram_size);
+  dtls_engine *engine = session->engine;
+  /* A repeated ChangeCipherSpec stays queued from the handshake. A call drops one of those, and reads nothing else. */
+  int result;
+  size_t queued;
+  do {
+    queued = gnutls_record_check_pending(state->tls);
+    result = (int)gnutls_record_recv(state->tls, engine->input, engine->datagram_size);
+  } while (result < 0 && !gnutls_error_is_fatal(result) && gnutls_record_check_pending(state->tls) < queued);
   if (result > 0) return result;
   if (result == 0) return dtls_end(session, DTLS_CAUSE_PEER_CLOSED, 0);
   if (result == GNUTLS_E_REHANDSHAKE) gnutls_alert_send(state->tls, GNUTLS_AL_WARNING, GNUTLS_A_NO_RENEGOTIATION);

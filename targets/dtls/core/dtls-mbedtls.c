@@ -441,7 +441,14 @@ static int read_record(dtls_session *session) {
 
 static int write_record(dtls_session *session, const uint8_t *bytes, size_t length) {
   session_state *state = session->library;
+  /*
+   * A server keeps its handshake until the client's first message. If that had to retransmit twice, its MTU has fallen
+   * to 508 bytes (RFC 6347 §4.1.1.1), and no function raises it. So the write does not get to see the handshake.
+   */
+  void *handshake = state->ssl.MBEDTLS_PRIVATE(handshake);
+  state->ssl.MBEDTLS_PRIVATE(handshake) = NULL;
   int result = mbedtls_ssl_write(&state->ssl, bytes, length);
+  state->ssl.MBEDTLS_PRIVATE(handshake) = handshake;
   if (result == MBEDTLS_ERR_SSL_BAD_INPUT_DATA) return DTLS_INVALID;
   return result >= 0 ? 0 : fail(session, result);
 }
