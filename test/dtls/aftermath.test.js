@@ -59,10 +59,13 @@ test("on GnuTLS, a message numbered beyond the handshake does not leave the serv
   assert.equal(handshakeWith(LIBRARIES.GnuTLS, record(message(15, 9))).visitor.got, ["ping"]);
 });
 
-test("on GnuTLS, messages of types that no client sends are dropped before they fill the library's queue", () => {
-  const body = [2, 3, 4, 12, 13, 14, 21].flatMap((type) => message(type, 2));
-  const { server, visitor } = handshakeWith(LIBRARIES.GnuTLS, record(body));
-  assert.equal([visitor.got, server.events], [["ping"], ["connected password"]]);
+test("on GnuTLS, messages that no client sends are dropped before they fill the library's queue", () => {
+  const oddTypes = [2, 3, 4, 12, 13, 14, 21].flatMap((type) => message(type, 2));
+  const oddNumbers = [1, 11, 15, 16].flatMap((type) => [...message(type, 0), ...message(type, 1)]);
+  for (const body of [oddTypes, oddNumbers]) {
+    const { server, visitor } = handshakeWith(LIBRARIES.GnuTLS, record(body));
+    assert.equal([visitor.got, server.events], [["ping"], ["connected password"]]);
+  }
 });
 
 plainTest.run();

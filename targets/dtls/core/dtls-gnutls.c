@@ -18,9 +18,10 @@
 #define RAW_KEY_PRIORITIES PRIORITIES ":+ECDHE-ECDSA:+CTYPE-CLI-RAWPK:+CTYPE-SRV-RAWPK"
 #define CONTENT_ALERT 21
 #define CONTENT_HANDSHAKE 22
-/* Where a record has the low bytes of its epoch and of its number, and its body. */
+/* Where a record has the low bytes of its epoch and of its number, its length, and its body. */
 #define EPOCH 4
 #define NUMBER 10
+#define LENGTH 11
 #define BODY 13
 /* Where a handshake message has its length, its number, the length of its fragment, and that fragment. */
 #define MESSAGE_LENGTH 1
@@ -266,36 +267,43 @@ static int connect_session(dtls_session *session, int with_psk) {
   return open_session(session, 0, with_psk);
 }
 
-static size_t read24(const uint8_t *bytes) {
-  return (size_t)bytes[0] << 16 | bytes[1] << 8 | bytes[2];
+static unsigned read16(const uint8_t *bytes) {
+  return (unsigned)bytes[0] << 8 | bytes[1];
 }
 
+static size_t read24(const uint8_t *bytes) {
+  return (size_t)bytes[0] << 16 | read16(bytes + 1);
+}
+
+/* ClientKeyExchange follows the hello, between Certificate and CertificateVerify if we ask for a key. */
 static int may_come(const dtls_engine *engine, const session_state *state, unsigned type, unsigned number) {
-  if (!state->is_server) {
-    return type == GNUTLS_HANDSHAKE_HELLO_VERIFY_REQUEST || type == GNUTLS_HANDSHAKE_SERVER_HELLO ||
-           type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT || type == GNUTLS_HANDSHAKE_SERVER_KEY_EXCHANGE ||
-           type == GNUTLS_HANDSHAKE_CERTIFICATE_REQUEST || type == GNUTLS_HANDSHAKE_SERVER_HELLO_DONE;
-  }
-  /* ClientKeyExchange follows the hello, between Certificate and CertificateVerify if we ask for a key. */
   int shows_key = engine->flags & DTLS_VERIFY_CLIENT && gnutls_kx_get(state->tls) != GNUTLS_KX_PSK;
-  if (number > state->hello_number + (shows_key ? 3 : 1)) return 0;
-  return type == GNUTLS_HANDSHAKE_CLIENT_HELLO || type == GNUTLS_HANDSHAKE_CERTIFICATE_PKT ||
-         type == GNUTLS_HANDSHAKE_CLIENT_KEY_EXCHANGE || type == GNUTLS_HANDSHAKE_CERTIFICATE_VERIFY;
+  unsigned place = number - state->hello_number;
+  switch (type) {
+  case GNUTLS_HANDSHAKE_CLIENT_HELLO: return place == 0;
+  case GNUTLS_HANDSHAKE_CERTIFICATE_PKT: return shows_key && place == 1;
+  case GNUTLS_HANDSHAKE_CLIENT_KEY_EXCHANGE: return place == 1 || (shows_key && place == 2);
+  case GNUTLS_HANDSHAKE_CERTIFICATE_VERIFY: return shows_key && place == 3;
+  default: return 0;
+  }
 }
 
 /*
- * Whether the fed record holds a message in the clear that is no part of this handshake. GnuTLS would keep it for
- * later. It leaks the seventh type that it is given, and a server that is left with one refuses all data for a minute.
+ * Whether a client's record holds a message in the clear that has no place in its handshake. GnuTLS would keep that for
+ * later. It leaks the seventh that it is given, and a server that is left with one refuses data until a timer runs out.
  */
 static int holds_stray_message(const dtls_engine *engine, const session_state *state) {
   const uint8_t *record = engine->input;
-  if (engine->input_length < BODY || record[0] != CONTENT_HANDSHAKE || record[EPOCH] != 0) return 0;
+  if (engine->input_length == 0) return 0;
+  /* GnuTLS would join part of a record to the next one, and so get messages that we have not seen. */
+  if (engine->input_length < BODY || engine->input_length - BODY != read16(record + LENGTH)) return 1;
+  if (record[0] != CONTENT_HANDSHAKE || record[EPOCH] != 0) return 0;
   for (size_t at = BODY; at + FRAGMENT <= engine->input_length;) {
     const uint8_t *message = record + at;
     size_t whole = read24(message + MESSAGE_LENGTH), part = read24(message + FRAGMENT_LENGTH);
     /* With such lengths, GnuTLS would look for the next message in another place than we do. */
     if (part > whole || (part == 0 && whole > 0)) return 1;
-    if (!may_come(engine, state, message[0], message[MESSAGE_NUMBER] << 8 | message[MESSAGE_NUMBER + 1])) return 1;
+    if (!may_come(engine, state, message[0], read16(message + MESSAGE_NUMBER))) return 1;
     at += FRAGMENT + part;
   }
   return 0;
@@ -304,7 +312,7 @@ static int holds_stray_message(const dtls_engine *engine, const session_state *s
 static int step(dtls_session *session, int retransmit) {
   dtls_engine *engine = session->engine;
   session_state *state = session->library;
-  if (holds_stray_message(engine, state)) return DTLS_WAITING;
+  if (state->is_server && holds_stray_message(engine, state)) return DTLS_WAITING;
   int is_encrypted = engine->input_length > EPOCH && engine->input[EPOCH] != 0;
   state->may_send = (uint8_t)retransmit;
   int error = gnutls_handshake(state->tls);
