@@ -24,7 +24,13 @@ function hostOptions() {
     certificates: mode("sensor-1", certificate(server), certificate(client), certificate(makeCertificate("stranger"))),
     "raw keys": mode(sensor.identity, rawKey(hub, sensor), rawKey(sensor, hub), rawKey(makeKey(), hub)),
   };
-  const core = ["core/dtls-core.c", "core/dtls-mbedtls.c", "core/dtls-gnutls.c", "moddable/dtls-xs.c"];
+  const core = [
+    "core/dtls-core.c",
+    "core/dtls-mbedtls.c",
+    "core/dtls-x509.c",
+    "core/dtls-gnutls.c",
+    "moddable/dtls-xs.c",
+  ];
   const bound = ["features", "open", "call", "release"].map((name) => `xs_coap_dtls_${name}`);
   const given = `${process.env.CFLAGS ?? ""} ${process.env.LDFLAGS ?? ""}`.split(" ").filter(Boolean);
   return {

@@ -61,6 +61,11 @@ extern const dtls_backend dtls_mbedtls;
 extern const int dtls_mbedtls_features;
 extern const dtls_backend dtls_gnutls;
 
+/* For each certificate of a chain, from the root down to the peer's own at depth 0. A flag that is left refuses it. */
+struct mbedtls_x509_crt;
+void dtls_check_certificate(dtls_session *session, int is_server, const struct mbedtls_x509_crt *certificate, int depth,
+                            uint32_t *flags);
+
 /* Hands the record that was fed to the library, once. Returns its length, or 0. */
 size_t dtls_pull(dtls_engine *engine, uint8_t *bytes, size_t capacity);
 

@@ -18,7 +18,7 @@ export interface BuildOptions {
 }
 
 const COMMAND = "npx static-coap build-dtls";
-const SOURCES = ["core/dtls-core.c", "core/dtls-mbedtls.c", "core/dtls-gnutls.c", "node/addon.c"];
+const SOURCES = ["core/dtls-core.c", "core/dtls-mbedtls.c", "core/dtls-x509.c", "core/dtls-gnutls.c", "node/addon.c"];
 const HEADERS = ["core/dtls-core.h", "core/dtls-backend.h"];
 
 function inPackage(...parts: string[]): string {
