@@ -1,6 +1,7 @@
 import { copyBytes, equalBytes, hashBytes } from "static-coap";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { FAR, farResults } from "./cases.js";
 
 const counting = () => Uint8Array.of(1, 2, 3, 4, 5, 6);
 
@@ -17,6 +18,14 @@ test("a range that does not fit is neither copied, equal nor hashed", () => {
   assert.equal(bytes, counting());
   assert.equal([equalBytes(bytes, 4, counting(), 4, 2), equalBytes(bytes, 4, counting(), 4, 3)], [true, false]);
   assert.is(hashBytes(bytes, 0, 7, 0), 0);
+});
+
+test("nor is one whose numbers are far too large, or are not numbers", () => {
+  for (const far of FAR) {
+    const bytes = counting();
+    const results = farResults({ copyBytes, equalBytes, hashBytes }, bytes, counting(), far);
+    assert.equal([results.filter(Boolean), bytes], [[], counting()], String(far));
+  }
 });
 
 test("the hashes of parts add up to that of the whole, and depend on the order of bytes", () => {
