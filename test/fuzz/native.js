@@ -1,6 +1,6 @@
-// Targets for the C of the native socket, built with AddressSanitizer and UndefinedBehaviorSanitizer.
+// Targets for the C of the native socket and of DTLS, built with AddressSanitizer and UndefinedBehaviorSanitizer.
 import { spawnSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { root } from "../../scripts/ready.mjs";
@@ -11,35 +11,53 @@ const native = join(root, "targets/moddable/native");
 const lwip = join(root, "test/lwip");
 const compiler = process.platform === "linux" ? program("gcc", "gcc") : "run it on Linux";
 
-function succeeds(oracle, command, args) {
-  const { status, signal, stdout, stderr } = spawnSync(command, args, { encoding: "utf8", timeout: 100_000 });
+function succeeds(oracle, command, args, input) {
+  const { status, signal, stdout, stderr } = spawnSync(command, args, { input, encoding: "utf8", timeout: 100_000 });
   check(status === 0, oracle, signal ?? stderr.slice(0, 2000));
   return stdout;
 }
 
+const FLAGS = [
+  ...["-std=gnu17", "-g", "-Wall", "-Wextra", "-Werror"],
+  ...["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
+];
+const built = new Map();
+let scratch;
+
+/** Runs gcc, once for the same words and text, and returns the path of its output. */
+function gcc(words, text = "") {
+  const key = JSON.stringify([words, text]);
+  if (!built.has(key)) {
+    if (!scratch) {
+      scratch = mkdtempSync(join(tmpdir(), "static-coap-fuzz-"));
+      process.on("exit", () => rmSync(scratch, { recursive: true }));
+    }
+    const output = join(scratch, `${built.size}.o`);
+    succeeds("compiles", "gcc", [...FLAGS, ...words, "-o", output], text);
+    built.set(key, output);
+  }
+  return built.get(key);
+}
+
 /** `alter` may change the text of the library's sources, to plant a fault. */
-function compile({ driver, sources, flags = [] }, alter) {
-  const folder = mkdtempSync(join(tmpdir(), "static-coap-fuzz-"));
-  process.on("exit", () => rmSync(folder, { recursive: true }));
-  for (const name of sources) writeFileSync(join(folder, name), alter(readFileSync(join(native, name), "utf8")));
-  succeeds("compiles", "gcc", [
-    ...["-std=gnu17", "-g", "-Wall", "-Wextra", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
-    ...[`-I${native}`, join(root, "test/fuzz/native", driver), ...sources.map((name) => join(folder, name))],
-    ...[...flags, "-o", join(folder, "fuzz")],
-  ]);
-  return join(folder, "fuzz");
+function compile({ folder = native, driver, sources, includes = [], links = [] }, alter) {
+  const words = [`-I${folder}`, ...includes];
+  const objects = sources.map((name) =>
+    gcc([...words, "-c", "-x", "c", "-"], `#line 1 "${name}"\n${alter(readFileSync(join(folder, name), "utf8"))}`),
+  );
+  return gcc([gcc([...words, "-c", join(root, "test/fuzz/native", driver)]), ...objects, ...words, ...links]);
 }
 
 function nativeTarget(description, alter = (text) => text) {
   let executable;
   return {
-    ...description,
     roundSize: 50_000,
+    ...description,
     altered: (change) => nativeTarget(description, change),
     many(random, reach, inputs) {
       executable ??= compile(description, alter);
-      const paths = succeeds("native", executable, [String(random.next() >>> 0), String(inputs)]);
-      for (const path of paths.trim().split("\n")) reach(path);
+      const words = [...(description.words ?? []), String(random.next() >>> 0), String(inputs)];
+      for (const path of succeeds("native", executable, words).trim().split("\n")) reach(path);
     },
   };
 }
@@ -66,8 +84,39 @@ export const cLwipRing = nativeTarget({
   missing: compiler ?? file("/usr/include/lwip/lwip/udp.h", "liblwip-dev"),
   driver: "lwip.c",
   sources: ["coapAddress.c", "coapUdpLwip.c"],
-  flags: [
-    ...["-isystem", "/usr/include/lwip", `-I${lwip}`, `-I${lwip}/host`, `-I${lwip}/idf`, join(lwip, "network.c")],
+  includes: ["-isystem", "/usr/include/lwip", `-I${lwip}`, `-I${lwip}/host`, `-I${lwip}/idf`],
+  links: [
+    join(lwip, "network.c"),
     ...["-Wl,--wrap=pbuf_alloc,--wrap=udp_new_ip_type,--wrap=calloc,--wrap=malloc", "-llwip", "-lpthread"],
   ],
 });
+
+/** `CFLAGS` and `LDFLAGS` may name another Mbed TLS, as they do for the addon. */
+function dtlsTarget(library, ownPaths) {
+  const given = (name) => process.env[name]?.split(/\s+/).filter(Boolean) ?? [];
+  return nativeTarget({
+    share: 2,
+    roundSize: 10_000,
+    reaches: [
+      ...["pre-shared key", "public key", "retransmitted", "stale cookie", "another's cookie", "long name"],
+      ...["bad handshake", "alert", "wrong key", "unknown identity", "key refused", "part of a header", "too large"],
+      ...["forged", "replayed", "cut short", "survived", "closed", ...ownPaths],
+    ],
+    missing:
+      compiler ??
+      file("/usr/include/mbedtls/ssl.h", "libmbedtls-dev") ??
+      file("/usr/include/gnutls/dtls.h", "libgnutls28-dev"),
+    folder: join(root, "targets/dtls/core"),
+    driver: "dtls.c",
+    words: [library],
+    sources: ["dtls-core.c", "dtls-mbedtls.c", "dtls-x509.c", "dtls-gnutls.c"],
+    includes: given("CFLAGS"),
+    links: [
+      ...given("LDFLAGS"),
+      ...["-Wl,--wrap=mbedtls_entropy_func", "-lmbedtls", "-lmbedx509", "-lmbedcrypto", "-lgnutls"],
+    ],
+  });
+}
+
+export const cMbedTls = dtlsTarget("mbedtls", []);
+export const cGnuTls = dtlsTarget("gnutls", ["hint"]);

@@ -1,6 +1,7 @@
 // Each oracle can fail: a fault is planted in the library, one at a time, and the oracle meant for it must see it.
 import { CoapEndpoint, EncodedMessage, Message } from "static-coap";
 import { CoapClient } from "static-coap/client";
+import { DtlsCause, DtlsSocket } from "static-coap/dtls/node";
 import { LinkReader } from "static-coap/link";
 import { Oscore } from "static-coap/oscore";
 import { Uri } from "static-coap/uri";
@@ -12,7 +13,7 @@ import { runRound, targets } from "./targets.js";
 
 /** `faulty(self, sound, ...args)` takes the place of a method. `sound()` runs the real one, by default with the same arguments. */
 function plant(fault, target, seen, [Class, method], faulty, timeoutMs) {
-  test(`${target} finds ${fault}`, () => {
+  needs(test, targets[target].missing)(`${target} finds ${fault}`, () => {
     const original = Class.prototype[method];
     Class.prototype[method] = function (...args) {
       return faulty(this, (...others) => original.apply(this, others.length > 0 ? others : args), ...args);
@@ -161,6 +162,92 @@ for (const [target, sound, faulty, seen] of [
   needs(test, targets[target].missing)(`${target} finds \`${faulty}\``, () => {
     const altered = targets[target].altered((text) => text.replace(sound, faulty));
     assert.throws(() => runRound(altered, 1, 20_000), seen);
+  });
+}
+
+const SecureSocket = Object.getPrototypeOf(DtlsSocket);
+
+plant(
+  "a forged record that ends an association",
+  "dtlsSockets",
+  "survives noise",
+  [SecureSocket, "refused"],
+  (_self, sound, association, outcome, type, isNew) => sound(association, type === 21 ? -2 : outcome, type, isNew),
+);
+
+plant(
+  "an end that is not reported",
+  "dtlsSockets",
+  "all free",
+  [SecureSocket, "report"],
+  (self, sound, association) => {
+    const { onClosed } = self;
+    if (association.cause === DtlsCause.Idle) self.onClosed = undefined;
+    sound();
+    self.onClosed = onClosed;
+  },
+);
+
+const TOO_FAR = /heap-buffer-overflow|use-after-poison/;
+for (const [target, fault, sound, faulty, seen] of [
+  ["cMbedTls", "plaintext beyond the capacity", "length < capacity ? length : capacity", "length + !capacity", TOO_FAR],
+  ["cMbedTls", "a record beyond the input", "if (length > size) return", "if (length > size + 1) return", TOO_FAR],
+  ["cMbedTls", "an identity one byte too long", "length <= DTLS_MAX_IDENTITY;", "length <= 129;", /identity_length/],
+  ["cMbedTls", "a name one byte too long", "length > limit ||", "length > limit + 1 ||", /server_name/],
+  ["cMbedTls", "output that never ends", "output_start += 2 + length", "output_start += 0", /the output ends/],
+  ["cMbedTls", "a cookie for any zone", "address, DTLS_ADDRESS_SIZE);", "address, 18);", /only a fresh cookie/],
+  ["cMbedTls", "a leaked configuration", "mbedtls_ssl_config_free(&state->config);", "", /LeakSanitizer/],
+  [
+    "cMbedTls",
+    "a name that matches in part",
+    "length == strlen(text) && strncasecmp((const char *)bytes, text, length)",
+    "strncasecmp((const char *)bytes, text, strlen(text))",
+    /only true peers/,
+  ],
+  [
+    "cMbedTls",
+    "a replay that is read",
+    "int verify =",
+    "mbedtls_ssl_conf_dtls_anti_replay(config, 0); int verify =",
+    /and once/,
+  ],
+  ["cGnuTls", "a read beyond a short record", "engine->input_length < BODY || ", "", TOO_FAR],
+  [
+    "cGnuTls",
+    "a read beyond the last message",
+    "at + FRAGMENT <= engine->input_length",
+    "at < engine->input_length",
+    TOO_FAR,
+  ],
+  ["cGnuTls", "a cookie that lasts too long", "int age = 1;", "int age = 9;", /only a fresh cookie/],
+  [
+    "cGnuTls",
+    "an end by a forged record",
+    "fail(session, result) : DTLS_WAITING",
+    "0 : fail(session, result)",
+    /only the true peer ends/,
+  ],
+  [
+    "cGnuTls",
+    "a message that is lost",
+    "(state->tls) < queued",
+    "(state->tls) < queued / 99999",
+    /a sound record|survives/,
+  ],
+  ["cGnuTls", "a key that is left behind", "memset(engine->key, 0, sizeof engine->key);", "", /no key is left/],
+  [
+    "cGnuTls",
+    "plaintext that is shifted",
+    "length, engine->input, result)",
+    "length, engine->input + 1, result)",
+    /plaintext/,
+  ],
+]) {
+  needs(test, targets[target].missing)(`${target} finds ${fault}`, () => {
+    const altered = targets[target].altered((text) => text.replace(sound, faulty));
+    assert.throws(() => {
+      for (let seed = 1; seed <= 20; seed++) runRound(altered, seed, 1000);
+    }, seen);
   });
 }
 

@@ -2,7 +2,8 @@
 // either `one(random, reach)` for an input or `many(random, reach, inputs)` for a series.
 import { runInNewContext } from "node:vm";
 import { client } from "./client.js";
-import { cAddresses, cLinuxSocket, cLwipRing } from "./native.js";
+import { dtlsSockets } from "./dtls.js";
+import { cAddresses, cGnuTls, cLinuxSocket, cLwipRing, cMbedTls } from "./native.js";
 import { oscoreRequests, oscoreResponses } from "./oscore.js";
 import { Random } from "./random.js";
 import { plugtest, smallPools } from "./servers.js";
@@ -11,7 +12,8 @@ import { dumps, edits, messages, uriOptions } from "./wire.js";
 
 export const targets = {
   ...{ messages, edits, dumps, plugtest, smallPools, client, oscoreRequests, oscoreResponses },
-  ...{ links, uris, uriOptions, templates, addresses, cAddresses, cLinuxSocket, cLwipRing },
+  ...{ links, uris, uriOptions, templates, addresses, dtlsSockets },
+  ...{ cAddresses, cLinuxSocket, cLwipRing, cMbedTls, cGnuTls },
 };
 
 /** The most inputs of a round, unless the target has a `roundSize`. */

@@ -1,4 +1,5 @@
 // Damaged addresses, each in a block of just its length, against inet_pton().
+#include "coapUdp.h"
 #include "fuzz.h"
 
 #include <arpa/inet.h>

@@ -1,5 +1,5 @@
 // Datagrams of any length between sockets of this process, on loopback, into buffers of any size.
-#include "fuzz.h"
+#include "receive.h"
 
 #include <poll.h>
 

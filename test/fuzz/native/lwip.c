@@ -1,5 +1,5 @@
 // Datagrams in chains of any shape through rings of any size, against a plain queue. Nothing leaves this process.
-#include "fuzz.h"
+#include "receive.h"
 #include "network.h"
 
 #define kPort 5683
