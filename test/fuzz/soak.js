@@ -2,6 +2,8 @@
 import { parseArgs } from "node:util";
 import { ready } from "../../scripts/ready.mjs";
 
+const FULL_RUN = 1_000_000;
+
 function refuse(message) {
   console.error(message);
   process.exit(2);
@@ -45,6 +47,8 @@ for (const name of names) {
   try {
     const unreached = fuzz(name, seed, count);
     const seconds = ((performance.now() - started) / 1000).toFixed(1);
+    // A short run, such as the replay of a round, need not reach everything.
+    if (unreached.length > 0 && inputs >= FULL_RUN) failures++;
     const note = unreached.length > 0 ? `  (not reached: ${unreached.join(", ")})` : "";
     console.log(`${name.padEnd(16)}${String(count).padStart(10)} inputs ${seconds.padStart(6)} s${note}`);
   } catch (error) {
@@ -53,7 +57,7 @@ for (const name of names) {
     if (flags.target) console.log(error.cause.stack);
   }
 }
-console.log(
-  failures > 0 ? `${failures} of ${names.length} targets failed` : `${inputs - left} inputs passed, with seed ${seed}`,
-);
+const skipped = chosen.length - names.length;
+const passed = `${inputs - left} inputs passed, with seed ${seed}${skipped > 0 ? `; ${skipped} targets skipped` : ""}`;
+console.log(failures > 0 ? `${failures} of ${names.length} targets failed` : passed);
 process.exitCode = failures > 0 || names.length === 0 ? 1 : 0;
