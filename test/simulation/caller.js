@@ -143,7 +143,7 @@ class Job {
       description.observe = true;
       description.persistent = this.persistent = dice.chance(0.6);
       description.onRetry = (outcome) => this.onRetry(outcome);
-      if (dice.chance(0.3)) description.refreshMs = dice.pick([4000, 40_000]);
+      if (dice.chance(0.3)) description.refreshMs = this.refreshMs = dice.pick([4000, 40_000]);
     }
     return description;
   }

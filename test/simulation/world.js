@@ -238,6 +238,11 @@ export class World {
       const done = () => served() || refused();
       job.check(this.pass(5000, done), "recovery", "was not served on a sound network");
       if (observes) {
+        // In 128 s a busy resource may go half way round its Observe values (RFC 7641 §4.4).
+        if (served() && job.value.maxAge > 200 && job.refreshMs === undefined) {
+          this.pass(129_000);
+          target.service.resources[job.value.index].sequence += 2 ** 23;
+        }
         job.value.change();
         job.check(this.pass(5000, done), "recovery", "was not notified on a sound network");
         // By a deregistration, or by the reset of the next notification (RFC 7641 §3.6).
