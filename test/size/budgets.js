@@ -6,14 +6,14 @@ export const firmware = {
   endpoint: { ram: 24_576, flash: 81_100 },
   "native-socket": { ram: 800, flash: 4200 },
   server: { ram: 13_200, flash: 77_400 },
-  client: { ram: 4900, flash: 36_300 },
+  client: { ram: 4900, flash: 39_300 },
   link: { ram: 1100, flash: 14_300 },
   uri: { ram: 300, flash: 37_000 },
   templates: { ram: 2200, flash: 19_800 },
-  promises: { ram: 8300, flash: 104_900 },
+  promises: { ram: 8300, flash: 106_500 },
   oscore: { ram: 4900, flash: 28_800 },
   dtls: { ram: 14_400, flash: 41_700 },
-  device: { ram: 27_000, flash: 200_100 },
+  device: { ram: 27_000, flash: 203_000 },
 };
 
 export const deviceStackSlots = 260;
@@ -36,13 +36,13 @@ export const testHostRam = {
 /** Each module of dist/xs/ that firmware links. */
 export const testHostByteCode = {
   index: 46_600,
-  server: 41_200,
-  client: 24_000,
+  server: 41_900,
+  client: 26_100,
   link: 8800,
   address: 2600,
   uri: 22_200,
   "uri-template": 15_000,
-  promises: 22_400,
+  promises: 22_700,
   oscore: 17_200,
   "oscore-moddable": 1700,
   "dtls-moddable": 29_700,
