@@ -96,7 +96,7 @@ export class Notifier {
     const owed = earlier !== undefined && (earlier.queued || ((earlier.dueAt - now) | 0) <= confirmAfterMs);
     const binding = earlier?.binding ?? 0;
     if (earlier !== undefined) this.remove(earlier);
-    const redundant = this.observers.redundantFor(exchange);
+    const redundant = this.observers.redundantFor(peer, request);
     if (redundant !== undefined) {
       this.shared.counters.observerEvictions++;
       this.remove(redundant);

@@ -198,7 +198,7 @@ export class Observers {
    * If the table is full, an observer that can make room for this registration. That is one of another client, which has
    * registered one request twice: it has restarted, or breaks RFC 7641 §3.1, and keeps the later observation.
    */
-  redundantFor({ peer, request }: Exchange): Observer | undefined {
+  redundantFor(peer: Peer, request: EncodedMessage): Observer | undefined {
     for (let i = 0; this.freeObserver === undefined && this.supersededCount > 0 && i < this.buckets.length; i++) {
       for (let client = this.buckets[i]; client !== undefined; client = client.next) {
         if (client.peer.equals(peer)) continue;
