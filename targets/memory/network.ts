@@ -1,5 +1,5 @@
 import { formatPeer } from "../../src/address/index.js";
-import { type Clock, type Peer, type Random, setting } from "../../src/index.js";
+import { type Clock, type Peer, type Random, refuseUnknown, setting } from "../../src/index.js";
 import type { Pollable } from "../pollable.js";
 import { type Datagram, DatagramStore } from "./datagrams.js";
 import { SeededRandom } from "./random.js";
@@ -55,12 +55,6 @@ function chance(name: string, value = 0): number {
   throw new RangeError(`${name} is ${value}; it must be a number from 0 to 1`);
 }
 
-/** A misspelt fault would otherwise give a test that passes on a perfect network. */
-function refuseOthers(options: object, known: string): void {
-  const other = Object.keys(options).find((name) => !known.split(", ").includes(name));
-  if (other !== undefined) throw new RangeError(`${other} is not an option; use ${known}`);
-}
-
 class VirtualClock implements Clock {
   ms = 0;
 
@@ -111,7 +105,8 @@ export class VirtualNetwork {
   private running = false;
 
   constructor(options: VirtualNetworkOptions = {}) {
-    refuseOthers(options, "seed, loss, duplication, delayMs, jitterMs, startMs, capacity, maxDatagramSize");
+    // A misspelt fault would otherwise give a test that passes on a perfect network.
+    refuseUnknown(options, "seed, loss, duplication, delayMs, jitterMs, startMs, capacity, maxDatagramSize");
     const seed = setting("seed", options.seed, 1, -(2 ** 31), 2 ** 32 - 1);
     this.loss = chance("loss", options.loss);
     this.duplication = chance("duplication", options.duplication);
@@ -134,7 +129,7 @@ export class VirtualNetwork {
 
   /** Binds a new socket. Allocates, and throws if the address and port are taken. */
   socket(options: MemorySocketOptions = {}): MemorySocket {
-    refuseOthers(options, "address, port, queueLength");
+    refuseUnknown(options, "address, port, queueLength");
     const { address = "127.0.0.1", port = 0 } = options;
     const queueLength = setting("queueLength", options.queueLength, 2 ** 30, 1, 2 ** 30);
     const local = virtualPeer(address, port);
