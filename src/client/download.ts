@@ -39,8 +39,8 @@ export function discard(call: Call): boolean {
   return !begun || call.rely(call.description.onDiscard, call);
 }
 
-function mayRestart(call: Call): boolean {
-  return call.isSafe && call.restarts < (call.description.maxRestarts ?? Default.Restarts);
+function hasRestartLeft(call: Call): boolean {
+  return call.restarts < (call.description.maxRestarts ?? Default.Restarts);
 }
 
 function restart(call: Call): void {
@@ -61,7 +61,7 @@ export function readError(call: Call, response: EncodedMessage): boolean {
   }
   // These are how servers refuse a block beyond the end of a body that has shrunk, or of one that they have dropped.
   const isGone = code === Code.BadRequest || code === Code.BadOption || code === Code.RequestEntityIncomplete;
-  if (isGone && mayRestart(call)) restart(call);
+  if (isGone && call.isSafe && hasRestartLeft(call)) restart(call);
   else if (call.isSafe && !(isGone && call.description.observe)) return discard(call);
   // The error is about one block. As the answer it would say that a request which has run has not.
   else if (!awaitResult(call, response)) fail(call, Outcome.Changed);
@@ -70,11 +70,9 @@ export function readError(call: Call, response: EncodedMessage): boolean {
 
 /** After a 5.03 for a later block of a response that cannot be had anew, waits out its Max-Age and asks again. */
 export function awaitResult(call: Call, response: EncodedMessage): boolean {
-  const { maxRestarts = Default.Restarts, timeoutMs = call.client.endpoint.transmission.maxTransmitWaitMs } =
-    call.description;
+  if (!call.hasRun || response.code !== Code.ServiceUnavailable || !hasRestartLeft(call)) return false;
   const waitMs = maxAgeOf(response) * 1000;
-  if (!call.hasRun || response.code !== Code.ServiceUnavailable) return false;
-  if (call.restarts >= maxRestarts || waitMs > timeoutMs) return false;
+  if (waitMs > (call.description.timeoutMs ?? call.client.endpoint.transmission.maxTransmitWaitMs)) return false;
   call.restarts++;
   call.enter(Phase.Delayed, waitMs);
   return true;
@@ -94,7 +92,7 @@ export function readBody(call: Call, response: EncodedMessage): boolean {
     return false;
   }
   if (offset > 0 && (block < 0 || hasChanged(call, response, total))) {
-    if (mayRestart(call)) restart(call);
+    if (call.isSafe && hasRestartLeft(call)) restart(call);
     else fail(call, Outcome.Changed);
     return false;
   }

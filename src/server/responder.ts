@@ -1,5 +1,5 @@
 import { IncomingState } from "../endpoint/enums.js";
-import { blockHasMore, blockOffset, blockSize, equalBytes, type IncomingCommunication, setting } from "../index.js";
+import { blockHasMore, blockOffset, blockSize, type IncomingCommunication, setting } from "../index.js";
 import { Code, Option, Status } from "../wire/enums.js";
 import type { Echoes } from "./echo.js";
 import { Has, Room, Run, Stage } from "./enums.js";
@@ -155,15 +155,12 @@ export class Responder {
 
   /** Ends the observation that a request names. A registration that is still deferred becomes a plain request. */
   private cancel(exchange: Exchange): void {
-    const { bytes, tokenStart, tokenLength } = exchange.request;
     this.notifier?.deregister(exchange.via as IncomingCommunication);
     for (let i = 0; i < this.exchanges.length; i++) {
       const other = this.exchanges[i];
-      const request = other.request;
-      if (other.run !== Run.Deferred || other.via.state === 0 || request.tokenLength !== tokenLength) continue;
+      if (other.run !== Run.Deferred || other.via.state === 0) continue;
       if (other.context !== exchange.context || !other.peer.equals(exchange.peer)) continue;
-      if (equalBytes(request.bytes, request.tokenStart, bytes, tokenStart, tokenLength))
-        request.optionMask &= ~Has.Observe;
+      if (other.request.hasSameToken(exchange.request)) other.request.optionMask &= ~Has.Observe;
     }
   }
 

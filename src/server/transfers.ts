@@ -98,9 +98,8 @@ export abstract class Transfer extends Timer {
 
   /** @internal */
   override onDue(_now: number): void {
-    this.evict();
-    this.doubted = false;
-    this.shared.timers.clear(this);
+    if (this.use === Use.Busy) this.shared.counters.transfersAbandoned++;
+    this.release();
   }
 
   /** Ends it before its peer has. @internal */

@@ -89,7 +89,7 @@ export const PLANTS = [
   [
     "an abandoned upload is never aborted",
     "server/transfers.ts",
-    "transfersAbandoned++;\n    this.abandon();",
+    "transfersAbandoned++;\n    this.release();",
     "transfersAbandoned++;\n    this.use = Use.Free;",
   ],
   ["ETags are not compared", "client/download.ts", "!call.client.notes.hasSameETag(call, response) ||", ""],
